@@ -1,0 +1,93 @@
+import { platform } from '#platform'
+import { asCacheError, CacheError, messageOf } from '../../../basics/errors.js'
+import type { WasmSource } from '../../backend.js'
+import { startSqlJs } from './embedded/loader.js'
+import { Engine, type SqlJs } from './engine.js'
+
+const engines = new Map<unknown, Promise<Engine>>()
+
+/** One engine serves all the stores that name the same WASM. A failed load is tried afresh. */
+export function loadEngine(source: WasmSource | undefined, timeout: number): Promise<Engine> {
+  const id = source instanceof URL ? source.href : source
+  let engine = engines.get(id)
+  if (!engine) {
+    engine = start(source, timeout)
+    engines.set(id, engine)
+    engine.catch(() => engines.delete(id))
+  }
+  return engine
+}
+
+async function start(source: WasmSource | undefined, timeout: number): Promise<Engine> {
+  if (typeof WebAssembly === 'undefined') {
+    throw new CacheError('UNSUPPORTED', 'This runtime has WebAssembly switched off.')
+  }
+  const module = source instanceof WebAssembly.Module ? source : await compile(source, timeout)
+  let memory: unknown
+  const api = await new Promise((resolve, reject) => {
+    startSqlJs({
+      instantiateWasm(imports, done): void {
+        WebAssembly.instantiate(module, imports)
+          .then((instance) => {
+            memory = Object.values(instance.exports).find((it) => it instanceof WebAssembly.Memory)
+            if (!memory) throw new Error('it exports no memory')
+            done(instance)
+          })
+          .catch((error) => reject(wrongWasm('is not the build that this release needs', error)))
+      },
+    }).then(resolve, reject)
+  })
+  return new Engine(api as SqlJs, memory as WebAssembly.Memory)
+}
+
+async function compile(
+  source: string | URL | ArrayBuffer | Uint8Array | undefined,
+  timeout: number,
+): Promise<WebAssembly.Module> {
+  const bytes = await read(source, timeout).catch((error) => {
+    const where = source === undefined ? 'the bundle' : String(source)
+    throw asCacheError(error, 'UNAVAILABLE', `Cannot load SQLite's WASM from ${where}`)
+  })
+  if (String.fromCharCode(...bytes.subarray(0, 4)) !== '\0asm') {
+    const html = /^\s*</.test(String.fromCharCode(...bytes.subarray(0, 64)))
+    throw wrongWasm(html ? 'gave an HTML page, not WebAssembly' : 'is not WebAssembly')
+  }
+  try {
+    return await WebAssembly.compile(bytes as Uint8Array<ArrayBuffer>)
+  } catch (cause) {
+    if (!/security.policy|CSP|unsafe-eval|disallowed/i.test(messageOf(cause))) {
+      throw wrongWasm('does not compile', cause)
+    }
+    throw new CacheError(
+      'UNSUPPORTED',
+      "The Content Security Policy forbids WebAssembly. Add 'wasm-unsafe-eval' to its script-src.",
+      { cause },
+    )
+  }
+}
+
+async function read(
+  source: string | URL | ArrayBuffer | Uint8Array | undefined,
+  timeout: number,
+): Promise<Uint8Array> {
+  if (source === undefined) {
+    return platform.unpack((await import('./embedded/wasm.js')).gzippedWasm)
+  }
+  if (typeof source !== 'string' && !(source instanceof URL)) return new Uint8Array(source)
+  if (platform.files && !/^(https?|data|blob):/.test(String(source))) {
+    return platform.files.read(String(source))
+  }
+  const signal = AbortSignal.timeout(Math.ceil(Math.min(timeout, 2 ** 31 - 1)))
+  const response = await fetch(source, { signal })
+  if (!response.ok) throw new Error(`the server answered ${response.status}`)
+  return new Uint8Array(await response.arrayBuffer())
+}
+
+function wrongWasm(problem: string, cause?: unknown): CacheError {
+  return new CacheError(
+    'INVALID_ARGUMENT',
+    `The wasm option ${problem}. Leave it out to use the built-in copy, ` +
+      'or point it at sql-wasm-browser.wasm of sql.js 1.17.0.',
+    { cause },
+  )
+}

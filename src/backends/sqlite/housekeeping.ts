@@ -1,0 +1,82 @@
+import type { Planner } from './planner.js'
+
+/** A sweep comes after this many writes, each KiB of a value counting as one more… */
+const SWEEP_INTERVAL = 64
+/** …and removes at most this many times as many rows, so it always gains on the writes. */
+const SWEEP_FACTOR = 4
+/** Reads that are remembered for eviction, for each collection. The oldest are forgotten. */
+const MOST_USES = 20_000
+
+interface Planned {
+  plan(planner: Planner): unknown
+  readonly alone?: boolean
+}
+
+/** The work that rides on other writes: noting reads for eviction, and sweeping expired rows. */
+export class Housekeeping {
+  /** Hits by collection and key, in the order of their last read. */
+  readonly #uses = new Map<string, Map<string, number>>()
+  #sinceSweep = SWEEP_INTERVAL
+  #sweptLast = ''
+  /** The time of the latest write by its store's clock. */
+  #now: number | undefined
+
+  get hasUses(): boolean {
+    return this.#uses.size > 0
+  }
+
+  used(collection: string, key: string): void {
+    const uses = this.#uses.get(collection) ?? new Map<string, number>()
+    const hits = uses.get(key) ?? 0
+    uses.delete(key)
+    uses.set(key, hits + 1)
+    if (uses.size > MOST_USES) {
+      this.#uses.set(collection, new Map([...uses].slice(MOST_USES / 2)))
+    } else {
+      this.#uses.set(collection, uses)
+    }
+  }
+
+  /** Plans `tasks`, with the reads before them and a sweep after them if one is due. */
+  around(planner: Planner, tasks: readonly Planned[]): unknown[] {
+    if (this.hasUses && !tasks[0]?.alone) this.#applyUses(planner)
+    const results = tasks.map((task) => task.plan(planner))
+    let written: string | undefined
+    for (const mutation of planner.mutations) {
+      if (mutation.type !== 'put') continue
+      written = mutation.collection
+      this.#sinceSweep += 1 + (mutation.entry.size >> 10)
+    }
+    if (written !== undefined && this.#sinceSweep >= SWEEP_INTERVAL) {
+      // The collections that nobody writes to any more are swept in turn.
+      this.#sweptLast = planner.tables.collectionAfter(this.#sweptLast) ?? ''
+      const limit = SWEEP_FACTOR * Math.min(this.#sinceSweep, SWEEP_INTERVAL + results.length * 64)
+      this.#sweep(planner, new Set([written, this.#sweptLast]), limit + planner.mutations.length)
+    }
+    return results
+  }
+
+  noteTime(now: number): void {
+    this.#now = now
+  }
+
+  /** A larger sweep, of every collection, for when a store closes. */
+  sweepAll(planner: Planner): void {
+    const collections = planner.tables.collections()
+    this.#sweep(planner, collections, Math.ceil(20_000 / collections.length))
+  }
+
+  #sweep(planner: Planner, collections: Iterable<string>, limit: number): void {
+    const now = this.#now
+    this.#sinceSweep = 0
+    if (now === undefined) return
+    for (const collection of collections) planner.expire({ collection, prefix: '', now, limit })
+  }
+
+  #applyUses(planner: Planner): void {
+    for (const [collection, uses] of this.#uses) {
+      for (const [key, hits] of uses) planner.apply({ type: 'use', collection, key, hits })
+    }
+    this.#uses.clear()
+  }
+}

@@ -1,0 +1,87 @@
+/** Work on a store as a whole: checking, compacting and snapshots. */
+import { examine, rebuildIndexes } from './check.js'
+import { firstNumber } from './engine/statement.js'
+import type { Planner } from './planner.js'
+import type { Replica } from './replica.js'
+import { openSnapshot, takeSnapshot, VACUUM_LIMIT } from './snapshot.js'
+import { damaged } from './storage/header.js'
+import { PAGE_SIZE } from './storage/storage.js'
+import type { Writer } from './writer.js'
+
+/** Pages given back under one hold of the lock. */
+const COMPACT_STEP = 8192
+
+export class Maintenance {
+  readonly #replica: Replica
+  readonly #writer: Writer
+
+  constructor(replica: Replica, writer: Writer) {
+    this.#replica = replica
+    this.#writer = writer
+  }
+
+  async check(fix: boolean): Promise<string[]> {
+    await this.#writer.flush()
+    const found = this.#replica.read(examine, this.#writer.queue)
+    // SQLite may have given up its transaction on meeting damage.
+    if (found.structural) this.#replica.discard()
+    if (fix && found.problems.length > 0) await this.#alone((planner) => mend(planner))
+    return found.problems
+  }
+
+  async compact(): Promise<void> {
+    for (let more = true; more; ) {
+      more = await this.#alone(({ tables: { db } }) => {
+        db.exec(`DELETE FROM history; PRAGMA incremental_vacuum(${COMPACT_STEP})`)
+        return db.sql('PRAGMA freelist_count').first(firstNumber) !== 0
+      })
+    }
+    // That gave back whole pages. This packs those that are part empty.
+    await this.#alone(({ tables }) => {
+      tables.save()
+      if (this.#replica.storage.size <= VACUUM_LIMIT) tables.db.exec('COMMIT; VACUUM; BEGIN')
+    })
+  }
+
+  async snapshot(): Promise<Uint8Array> {
+    const replica = this.#replica
+    await this.#writer.flush()
+    try {
+      return replica.read((tables) => takeSnapshot(tables, replica.file), this.#writer.queue)
+    } finally {
+      replica.discard()
+    }
+  }
+
+  async restore(bytes: Uint8Array): Promise<void> {
+    const replica = this.#replica
+    const pages = openSnapshot(replica.engine, bytes)
+    await this.#writer.submit({
+      alone: true,
+      plan(): void {
+        replica.storage.checkpoint(pages, pages.size * PAGE_SIZE)
+        replica.discard()
+      },
+    })
+    replica.read(() => {}, this.#writer.queue)
+  }
+
+  /** Does `work` under the lock, and stores it with a checkpoint. */
+  async #alone<T>(work: (planner: Planner) => T): Promise<T> {
+    return this.#writer.submit({
+      alone: true,
+      plan(planner): T {
+        planner.needsCheckpoint = true
+        return work(planner)
+      },
+    })
+  }
+}
+
+/** Damage past mending is thrown, which has the store set aside. */
+function mend(planner: Planner): void {
+  const { problems, structural, spoiled } = examine(planner.tables)
+  if (structural) throw damaged(String(problems[0]).replace(/^The database is damaged: |\.$/g, ''))
+  rebuildIndexes(planner.tables)
+  planner.commit({ operations: spoiled.map((it) => ({ type: 'delete', ...it })), now: 0 })
+}

@@ -1,0 +1,171 @@
+import { CacheError } from '../../basics/errors.js'
+import {
+  type Address,
+  type Batch,
+  type Committed,
+  type Limits,
+  NOTHING_EVICTED,
+  type Operation,
+  type Query,
+} from '../backend.js'
+import type { Mutation, Removal } from './mutation.js'
+import { countRows, expiredKeys, getHead, scanRows, UNBOUNDED } from './rows.js'
+import type { Tables } from './tables.js'
+
+const NO_KEYS: ReadonlySet<string> = new Set()
+
+/**
+ * Decides what a write comes to (whether its conditions hold, what is evicted), applies that to
+ * the tables, and collects the mutations for the log.
+ */
+export class Planner {
+  readonly tables: Tables
+  readonly mutations: Mutation[] = []
+  /** Whether the tables were changed in a way that only a checkpoint can store. */
+  needsCheckpoint = false
+
+  constructor(tables: Tables) {
+    this.tables = tables
+  }
+
+  apply(mutation: Mutation): void {
+    this.tables.apply(mutation)
+    this.mutations.push(mutation)
+  }
+
+  /** A refusal is returned rather than thrown, since the rest of the record is still good. */
+  commit(batch: Batch): Committed | CacheError | undefined {
+    if (!this.#holds(batch)) return undefined
+    let limited: Map<string, Limits> | undefined
+    for (const operation of batch.operations) {
+      if (operation.type !== 'put' || !operation.limits) continue
+      limited = (limited ?? new Map()).set(operation.collection, operation.limits)
+    }
+    for (const [collection, limits] of limited ?? []) {
+      if (limits.eviction !== 'none') this.#rank(collection, limits)
+      else if (!this.#hasRoom(collection, limits, batch)) return full(collection, limits)
+    }
+
+    for (const operation of batch.operations) {
+      const { type, collection, key } = operation
+      if (type === 'put') this.apply(operation)
+      else if (!this.#remove('delete', collection, key)) {
+        this.apply({ type: 'invalidate', collection, key })
+      }
+    }
+    if (!limited) return NOTHING_EVICTED
+    const evicted = [...limited].flatMap(([collection, limits]) => {
+      const written = new Set(lastOperations(batch, collection).keys())
+      return this.cull(collection, limits, batch.now, written).evicted
+    })
+    return { evicted }
+  }
+
+  purge(query: Query): string[] {
+    const keys = scanRows(this.tables.db, query, false, undefined, UNBOUNDED).map(({ key }) => key)
+    for (const key of keys) this.#remove('delete', query.collection, key)
+    return keys
+  }
+
+  expire(query: Query): number {
+    const keys = expiredKeys(this.tables.db, query)
+    for (const key of keys) this.#remove('expire', query.collection, key)
+    return keys.length
+  }
+
+  /** Removes no more than it must: expired entries, then by rank, and last those just `written`. */
+  cull(
+    collection: string,
+    limits: Limits,
+    now: number,
+    written = NO_KEYS,
+  ): Committed & { expired: number } {
+    const totals = this.tables.totals(collection)
+    const over = (): boolean => totals.entries > limits.maxEntries || totals.bytes > limits.maxBytes
+    const evicted: Address[] = []
+    let expired = 0
+    while (over() && this.expire({ collection, prefix: '', now, limit: 1 }) > 0) expired++
+    if (limits.eviction === 'none' || !over()) return { evicted, expired }
+    this.#rank(collection, limits)
+    for (const spared of [written, NO_KEYS]) {
+      if (!over()) break
+      for (const key of this.#victims(collection, limits, spared)) {
+        this.#remove('evict', collection, key)
+        evicted.push({ collection, key })
+      }
+    }
+    return { evicted, expired }
+  }
+
+  #victims(collection: string, limits: Limits, spared: ReadonlySet<string>): string[] {
+    let { entries, bytes } = this.tables.totals(collection)
+    const keys: string[] = []
+    this.tables.db
+      .sql(
+        'SELECT key, size FROM ranks CROSS JOIN entries USING (id) ' +
+          'WHERE ranks.collection = ? ORDER BY hits, tick',
+      )
+      .each([collection], (row) => {
+        const key = row.text(0)
+        if (spared.has(key)) return true
+        keys.push(key)
+        entries--
+        bytes -= row.number(1)
+        return entries > limits.maxEntries || bytes > limits.maxBytes
+      })
+    return keys
+  }
+
+  #holds({ checks, listings, guard }: Batch): boolean {
+    const { db } = this.tables
+    for (const { collection, key, stamp } of checks ?? []) {
+      if ((getHead(db, collection, key)?.stamp ?? null) !== stamp) return false
+    }
+    if (listings?.some(({ query, count }) => countRows(db, query) !== count)) return false
+    return guard?.() ?? true
+  }
+
+  #remove(type: Removal['type'], collection: string, key: string): boolean {
+    const old = this.tables.remove(collection, key)
+    if (old) this.mutations.push({ type, collection, key, tags: old.tags })
+    return old !== undefined
+  }
+
+  #rank(collection: string, { eviction: policy }: Limits): void {
+    if (this.tables.totals(collection).policy === policy) return
+    this.apply({ type: 'rank', collection, policy })
+  }
+
+  /** Whether `batch` fits without evicting, once expired entries have made way. */
+  #hasRoom(collection: string, limits: Limits, batch: Batch): boolean {
+    const operations = lastOperations(batch, collection)
+    const totals = this.tables.totals(collection)
+    let entries = 0
+    let bytes = 0
+    for (const [key, operation] of operations) {
+      const old = getHead(this.tables.db, collection, key)
+      entries += Number(operation.type === 'put') - Number(old !== undefined)
+      bytes += (operation.type === 'put' ? operation.entry.size : 0) - (old?.size ?? 0)
+    }
+    const match = (key: string): boolean => !operations.has(key)
+    while (
+      (entries > 0 && totals.entries + entries > limits.maxEntries) ||
+      (bytes > 0 && totals.bytes + bytes > limits.maxBytes)
+    ) {
+      if (!this.expire({ collection, prefix: '', now: batch.now, limit: 1, match })) return false
+    }
+    return true
+  }
+}
+
+function lastOperations({ operations }: Batch, collection: string): Map<string, Operation> {
+  return new Map(operations.filter((it) => it.collection === collection).map((it) => [it.key, it]))
+}
+
+function full(collection: string, { maxEntries, maxBytes }: Limits): CacheError {
+  return new CacheError(
+    'QUOTA',
+    `The collection ${JSON.stringify(collection)} is full (maxEntries ${maxEntries}, maxBytes ` +
+      `${maxBytes}) and its eviction is 'none'. Delete entries, or choose another policy.`,
+  )
+}

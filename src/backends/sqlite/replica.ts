@@ -1,0 +1,212 @@
+import { CacheError, hasCode } from '../../basics/errors.js'
+import type { BackendOptions } from '../backend.js'
+import { rebuildIndexes } from './check.js'
+import { Connection } from './engine/connection.js'
+import type { Engine } from './engine/engine.js'
+import { firstNumber } from './engine/statement.js'
+import { Feed } from './feed.js'
+import { decodeRecord, encodeRecord, type Mutation } from './mutation.js'
+import { Planner } from './planner.js'
+import { NEW_DATABASE, SCHEMA, SETTINGS } from './schema.js'
+import { StagedFile } from './staged-file.js'
+import { changeCounter, inspect } from './storage/header.js'
+import type { Image, Storage } from './storage/storage.js'
+import { Tables } from './tables.js'
+
+/** A checkpoint is due at either, which bounds what an open replays and a process holds. */
+export const LOG_BYTES = 2 ** 20
+const LOG_MUTATIONS = 16_384
+
+/** A write that is waiting for the lock. */
+export interface Pending {
+  plan(planner: Planner): unknown
+}
+
+/**
+ * This process's copy of a store: the checkpointed database, with the log applied to it in an
+ * open transaction. Writes that are still waiting are applied on top in a savepoint, so that they
+ * can be read at once and taken back when other processes' writes turn out to come first.
+ */
+export class Replica {
+  readonly engine: Engine
+  readonly storage: Storage
+  readonly feed = new Feed()
+  readonly #options: BackendOptions
+  #open: { tables: Tables; file: StagedFile } | undefined
+  #mutations = 0
+  #previewed = 0
+
+  constructor(engine: Engine, storage: Storage, options: BackendOptions) {
+    this.engine = engine
+    this.storage = storage
+    this.#options = options
+  }
+
+  /** How full the log is; at 1 a checkpoint is due. */
+  get fullness(): number {
+    return Math.max(this.storage.logSize / LOG_BYTES, this.#mutations / LOG_MUTATIONS)
+  }
+
+  /** The database as SQLite has written it so far. */
+  get file(): Image {
+    return (this.#open as { file: Image }).file
+  }
+
+  get #tables(): Tables {
+    return (this.#open as { tables: Tables }).tables
+  }
+
+  /**
+   * Runs `query` on the latest state, with `pending` on top. It takes no lock, unless checkpoints
+   * keep getting in its way or something looks damaged: only under the lock is that certain.
+   */
+  read<T>(query: (tables: Tables) => T, pending: readonly Pending[]): T {
+    const { storage } = this
+    const canLock = storage.lockSync !== undefined && !this.#options.readOnly
+    let locked = false
+    let suspicions = 0
+    try {
+      for (let attempt = 0; ; attempt++) {
+        if (!locked && canLock && (attempt > 3 || suspicions > 1)) {
+          storage.lockSync?.()
+          locked = true
+        }
+        try {
+          if (!this.#catchUp()) continue
+          if (this.#previewed < pending.length) this.#preview(pending)
+          const result = query(this.#tables)
+          if (storage.intact()) return result
+        } catch (error) {
+          const torn = !locked && this.#open !== undefined && !this.#isIntact(error)
+          this.discard()
+          if (torn) continue
+          if (!hasCode(error, 'CORRUPT') || suspicions > 3) throw error
+          if (++suspicions > 2) this.recover(error)
+        }
+      }
+    } finally {
+      if (locked) storage.unlock()
+    }
+  }
+
+  /** A failed storage reports itself not intact, and trying again would only fail again. */
+  #isIntact(error: unknown): boolean {
+    return hasCode(error, 'IO') || hasCode(error, 'QUOTA') || this.storage.intact()
+  }
+
+  /** Catches up under the lock, and gives a planner over the stored state alone. */
+  beginWrite(): Planner {
+    while (!this.#catchUp());
+    this.#dropPreview()
+    return new Planner(this.#tables)
+  }
+
+  /** Hands what was planned to the storage: as a record, or as a checkpoint if that is cheaper. */
+  endWrite({ mutations, needsCheckpoint }: Planner): void {
+    if (mutations.length === 0 && !needsCheckpoint) return
+    let bytes = 0
+    for (const it of mutations) bytes += it.type === 'put' ? it.entry.size : 0
+    // A checkpoint cannot be taken back when its last sync fails, and a record can.
+    const large = bytes >= LOG_BYTES && this.#options.durability !== 'full'
+    const direct = needsCheckpoint || large || this.storage.size === 0
+    if (!direct) this.storage.append(encodeRecord(mutations))
+    this.#note(mutations)
+    if (direct) this.#checkpoint()
+  }
+
+  /** Sets a damaged store aside, or throws if the options forbid that. Files must be locked. */
+  recover(error: CacheError): void {
+    const { label } = this.storage
+    this.discard()
+    if (this.#options.onCorrupt === 'throw' || this.#options.readOnly) {
+      const advice = "Delete it, or open it for writing with onCorrupt: 'reset'."
+      throw new CacheError('CORRUPT', `${label}: ${error.message} ${advice}`, { cause: error })
+    }
+    const outcome = `It was set aside as ${this.storage.setAside()}, and the store goes on empty.`
+    this.#options.report(
+      new CacheError('CORRUPT', `${label}: ${error.message} ${outcome}`, { cause: error }),
+    )
+  }
+
+  /** Forgets everything that is not in the storage. The next call builds it up again. */
+  discard(): void {
+    this.#open?.tables.db.close()
+    this.#open = undefined
+    this.#previewed = 0
+    this.storage.rewind()
+  }
+
+  /** False if a checkpoint got in the way. */
+  #catchUp(): boolean {
+    const news = this.storage.poll()
+    if (!news) return true
+    if (news.restarted) {
+      const adopt = this.feed.restart(this.#reopen())
+      if (!this.storage.intact()) return false
+      adopt()
+    }
+    this.#dropPreview()
+    for (const record of news.records) {
+      const mutations = decodeRecord(record)
+      for (const mutation of mutations) this.#tables.apply(mutation)
+      this.#note(mutations)
+    }
+    this.feed.tell(false)
+    return true
+  }
+
+  #note(mutations: readonly Mutation[]): void {
+    this.#mutations += mutations.length
+    this.feed.add(mutations)
+  }
+
+  #reopen(): Connection {
+    const { storage } = this
+    this.#open?.tables.db.close()
+    this.#open = undefined
+    const file = new StagedFile(storage)
+    const db = new Connection(this.engine, file)
+    this.#open = { tables: new Tables(db), file }
+    this.#mutations = 0
+    this.#previewed = 0
+    if (storage.size === 0) {
+      db.exec(`${SETTINGS} ${NEW_DATABASE} BEGIN; ${SCHEMA}`)
+      return db
+    }
+    inspect(storage, storage.label)
+    db.exec(`${SETTINGS} BEGIN`)
+    // Somebody has written with another tool, which knows nothing of our totals and tags.
+    const expected = db.sql('SELECT commits FROM state').first(firstNumber)
+    if (expected !== changeCounter(storage)) rebuildIndexes(this.#tables)
+    return db
+  }
+
+  #checkpoint(): void {
+    const { tables, file } = this.#open as { tables: Tables; file: StagedFile }
+    tables.save()
+    const saved = this.feed.save(tables.db)
+    tables.db.sql('UPDATE state SET commits = ?').run((changeCounter(file) + 1) >>> 0)
+    tables.db.exec('COMMIT')
+    this.storage.checkpoint(file.takePages(), file.size)
+    saved()
+    this.#mutations = 0
+    tables.db.exec('BEGIN')
+  }
+
+  #preview(pending: readonly Pending[]): void {
+    const tables = this.#tables
+    if (this.#previewed === 0) {
+      tables.save()
+      tables.db.exec('SAVEPOINT preview')
+    }
+    const planner = new Planner(tables)
+    while (this.#previewed < pending.length) pending[this.#previewed++]?.plan(planner)
+  }
+
+  #dropPreview(): void {
+    if (this.#previewed === 0) return
+    this.#previewed = 0
+    this.#tables.db.exec('ROLLBACK TO preview; RELEASE preview')
+    this.#tables.forget()
+  }
+}

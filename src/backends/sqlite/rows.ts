@@ -1,0 +1,137 @@
+/** Reads entries out of the tables. */
+import { show } from '../../basics/errors.js'
+import { type EntryHead, NO_TAGS, type Query, type Row, type StoredEntry } from '../backend.js'
+import type { Connection } from './engine/connection.js'
+import { firstNumber, type Parameter, PastPrefix, type Statement } from './engine/statement.js'
+import { damaged } from './storage/header.js'
+
+const HEAD = 'expires_at, stored_at, stamp, size, tags'
+const ENTRY = `${HEAD}, format, meta, checksum, value`
+const BY_KEY = 'FROM entries WHERE collection = ? AND key = ?'
+const GET = `SELECT ${ENTRY} ${BY_KEY}`
+const GET_HEAD = `SELECT ${HEAD}, id ${BY_KEY}`
+
+export interface StoredHead extends EntryHead {
+  readonly id: number
+}
+
+export function readTags(row: Statement, column: number): readonly string[] {
+  if (row.isNull(column)) return NO_TAGS
+  try {
+    return [...JSON.parse(row.text(column))].map(String)
+  } catch {
+    throw damaged('the tags of an entry cannot be read')
+  }
+}
+
+function readHead(row: Statement): StoredHead {
+  return {
+    expiresAt: row.isNull(0) ? null : row.number(0),
+    storedAt: row.number(1),
+    stamp: row.number(2),
+    size: row.number(3),
+    tags: readTags(row, 4),
+    id: row.number(5),
+  }
+}
+
+function readEntry(row: Statement, key: string): StoredEntry {
+  const value = row.verified(8, row.number(7))
+  if (value === undefined) throw damaged(`the value of ${show(key)} fails its checksum`)
+  return {
+    expiresAt: row.isNull(0) ? null : row.number(0),
+    storedAt: row.number(1),
+    stamp: row.number(2),
+    size: row.number(3),
+    tags: readTags(row, 4),
+    format: row.number(5),
+    meta: row.textOrNull(6),
+    value,
+  }
+}
+
+export function getEntry(db: Connection, collection: string, key: string): StoredEntry | undefined {
+  return db.sql(GET).first((row) => readEntry(row, key), collection, key)
+}
+
+export function getHead(db: Connection, collection: string, key: string): StoredHead | undefined {
+  return db.sql(GET_HEAD).first(readHead, collection, key)
+}
+
+/** The live rows that `query` selects past the key `after`, as the tail of a statement. */
+function selection(query: Query, after: string | undefined): [string, Parameter[]] {
+  const { collection, prefix, tag, reverse, now } = query
+  const [from, key] =
+    tag === undefined
+      ? ['entries INDEXED BY entries_by_key WHERE collection = ?', 'key']
+      : ['tags t CROSS JOIN entries USING (id) WHERE t.collection = ? AND tag = ?', 't.key']
+  const resuming = after !== undefined
+  const sql =
+    `FROM ${from} AND ${key} ${resuming && !reverse ? '>' : '>='} ? AND ${key} < ? ` +
+    `AND (expires_at IS NULL OR expires_at > ?) ORDER BY ${key} ${reverse ? 'DESC' : 'ASC'}`
+  const lower = resuming && !reverse ? after : prefix
+  const upper = resuming && reverse ? after : new PastPrefix(prefix)
+  return [
+    sql,
+    tag === undefined ? [collection, lower, upper, now] : [collection, tag, lower, upper, now],
+  ]
+}
+
+export interface PageSize {
+  readonly rows: number
+  readonly bytes: number
+}
+
+export const UNBOUNDED: PageSize = { rows: Infinity, bytes: Infinity }
+
+/** The rows after the key `after`, up to the query's limit and the size of a page. */
+export function scanRows(
+  db: Connection,
+  query: Query,
+  values: boolean,
+  after: string | undefined,
+  page: PageSize,
+): Row[] {
+  const [sql, parameters] = selection(query, after)
+  const most = Math.min(page.rows, query.limit ?? Infinity)
+  const rows: Row[] = []
+  let bytes = 0
+  if (most === 0) return rows
+  db.sql(`SELECT ${values ? `${ENTRY}, ` : ''}entries.key ${sql}`).each(parameters, (row) => {
+    const key = row.text(values ? 9 : 0)
+    if (query.match && !query.match(key)) return true
+    const entry = values ? readEntry(row, key) : undefined
+    bytes += entry?.size ?? key.length
+    return rows.push({ key, entry }) < most && bytes < page.bytes
+  })
+  return rows
+}
+
+export function countRows(db: Connection, query: Query): number {
+  const [sql, parameters] = selection(query, undefined)
+  const { match, limit = Infinity } = query
+  if (!match && limit === Infinity) {
+    return db.sql(`SELECT count(*) ${sql}`).first(firstNumber, ...parameters) ?? 0
+  }
+  let count = 0
+  db.sql(`SELECT entries.key ${sql}`).each(parameters, (row) => {
+    if (count < limit && (!match || match(row.text(0)))) count++
+    return count < limit
+  })
+  return count
+}
+
+/** The keys that have expired, oldest first. */
+export function expiredKeys(db: Connection, query: Query): string[] {
+  const { collection, now, match, limit = Infinity } = query
+  const keys: string[] = []
+  db.sql(
+    'SELECT key FROM entries INDEXED BY entries_by_expiry ' +
+      'WHERE collection = ? AND expires_at <= ? ORDER BY expires_at',
+  ).each([collection, now], (row) => {
+    const key = row.text(0)
+    if (!match || match(key)) keys.push(key)
+    return keys.length < limit
+  })
+  return keys
+}

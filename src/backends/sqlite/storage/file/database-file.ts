@@ -1,0 +1,120 @@
+import { basename, dirname, join, resolve } from 'node:path'
+import { notACache } from '../header.js'
+import { type Image, PAGE_SIZE, type Pages } from '../storage.js'
+import { bestEffort, type Disk, ifPresent, OWNER_ONLY, readAt, rename, writeAt } from './disk.js'
+
+/** The most pages in one system call; the usual IOV_MAX. */
+const RUN_PAGES = 1024
+
+/** The SQLite file itself, as it is on the disk. A missing file reads as an empty one. */
+export class DatabaseFile implements Image {
+  readonly path: string
+  size = 0
+  readonly #disk: Disk
+  readonly #readOnly: boolean
+  #file: number | undefined
+  #inode: number | undefined
+
+  constructor(disk: Disk, path: string, readOnly: boolean) {
+    this.#disk = disk
+    this.path = path
+    this.#readOnly = readOnly
+  }
+
+  /** Opens whatever is at the path now. */
+  reopen(): void {
+    this.close()
+    const found = this.#disk.statSync(this.path, { throwIfNoEntry: false })
+    // Looked at first, because opening a pipe would block.
+    if (found && !found.isFile()) {
+      throw notACache(this.path, found.isDirectory() ? 'a folder' : 'a device or a pipe')
+    }
+    this.#file = ifPresent(() => this.#disk.openSync(this.path, this.#readOnly ? 'r' : 'r+'))
+    const stats = this.#file === undefined ? undefined : this.#disk.fstatSync(this.#file)
+    this.#inode = stats?.ino
+    this.size = stats?.size ?? 0
+  }
+
+  get exists(): boolean {
+    return this.#file !== undefined
+  }
+
+  /** Whether the path has come to name another file, or none. */
+  get isReplaced(): boolean {
+    return this.#disk.statSync(this.path, { throwIfNoEntry: false })?.ino !== this.#inode
+  }
+
+  read(offset: number, into: Uint8Array): void {
+    into.fill(0, this.#file === undefined ? 0 : readAt(this.#disk, this.#file, into, offset))
+  }
+
+  /** Overwrites pages in place and syncs. `beforeWrite` is called before each system call. */
+  update(pages: Pages, size: number, beforeWrite: () => void): void {
+    const file = this.#file as number
+    this.#write(file, pages, beforeWrite)
+    beforeWrite()
+    this.#disk.ftruncateSync(file, size)
+    this.#disk.fdatasyncSync(file)
+    this.size = size
+  }
+
+  /** Gives back the room that a failed update took. */
+  shrinkTo(size: number): void {
+    const file = this.#file as number
+    if (this.#disk.fstatSync(file).size > size) this.#disk.ftruncateSync(file, size)
+  }
+
+  /** Puts a whole new file at the path in one step. */
+  create(pages: Pages, beforeWrite: () => void): void {
+    const disk = this.#disk
+    const draft = `${this.path}-new`
+    disk.rmSync(draft, { force: true })
+    const file = disk.openSync(draft, 'wx+', OWNER_ONLY)
+    try {
+      this.#write(file, pages, beforeWrite)
+      disk.fdatasyncSync(file)
+      const { ino, size } = disk.fstatSync(file)
+      this.close()
+      beforeWrite()
+      rename(disk, draft, this.path)
+      this.#file = file
+      this.#inode = ino
+      this.size = size
+    } catch (error) {
+      bestEffort(() => disk.closeSync(file))
+      bestEffort(() => disk.rmSync(draft, { force: true }))
+      throw error
+    }
+  }
+
+  #write(file: number, pages: Pages, beforeWrite: () => void): void {
+    const indexes = Uint32Array.from(pages.keys()).sort()
+    let run: Uint8Array[] = []
+    for (const [position, index] of indexes.entries()) {
+      run.push(pages.get(index) as Uint8Array)
+      if (indexes[position + 1] === index + 1 && run.length < RUN_PAGES) continue
+      beforeWrite()
+      writeAt(this.#disk, file, run, (index + 1 - run.length) * PAGE_SIZE)
+      run = []
+    }
+  }
+
+  close(): void {
+    const file = this.#file
+    this.#file = undefined
+    if (file !== undefined) bestEffort(() => this.#disk.closeSync(file))
+  }
+}
+
+/** `path` with every link resolved, also where its last parts do not exist yet. */
+export function realPath(disk: Disk, path: string): string {
+  const absolute = resolve(path)
+  const real = ifPresent(() => disk.realpathSync(absolute))
+  if (real !== undefined || dirname(absolute) === absolute) return real ?? absolute
+  const folder = realPath(disk, dirname(absolute))
+  let target: string | undefined
+  bestEffort(() => {
+    target = disk.readlinkSync(absolute)
+  })
+  return target ? realPath(disk, resolve(folder, target)) : join(folder, basename(absolute))
+}

@@ -1,0 +1,127 @@
+/** The file operations that a store uses, and how their failures are put. */
+import fs from 'node:fs'
+import { CacheError, messageOf } from '../../../../basics/errors.js'
+
+/** The seam at which tests inject faults and simulate power loss. */
+export type Disk = Pick<
+  typeof fs,
+  | 'closeSync'
+  | 'copyFileSync'
+  | 'existsSync'
+  | 'fdatasyncSync'
+  | 'fstatSync'
+  | 'fsyncSync'
+  | 'ftruncateSync'
+  | 'mkdirSync'
+  | 'openSync'
+  | 'readdirSync'
+  | 'readlinkSync'
+  | 'readSync'
+  | 'realpathSync'
+  | 'renameSync'
+  | 'rmdirSync'
+  | 'rmSync'
+  | 'statSync'
+  | 'utimesSync'
+  | 'writevSync'
+>
+
+export const realDisk: Disk = fs
+
+export const OWNER_ONLY = 0o600
+export const OWNER_ONLY_FOLDER = 0o700
+
+export function codeOf(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException | undefined)?.code
+}
+
+/** Turns a system error into a `CacheError`, and leaves any other as it is. */
+export function diskError(error: unknown, path: string): unknown {
+  if (error instanceof CacheError || codeOf(error) === undefined) return error
+  const options = { cause: error }
+  if (codeOf(error) === 'ENOSPC' || codeOf(error) === 'EDQUOT') {
+    return new CacheError('QUOTA', `The disk that holds ${path} is full. Free some room.`, options)
+  }
+  return new CacheError('IO', `Cannot use ${path}: ${messageOf(error)}`, options)
+}
+
+/** For tidying up after a failure, where a second one would hide the first. */
+export function bestEffort(action: () => void): boolean {
+  try {
+    action()
+    return true
+  } catch {
+    return false
+  }
+}
+
+export function ifPresent<T>(action: () => T): T | undefined {
+  try {
+    return action()
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return undefined
+    throw error
+  }
+}
+
+const neverSignalled = new Int32Array(new SharedArrayBuffer(4))
+
+export function block(milliseconds: number): void {
+  Atomics.wait(neverSignalled, 0, 0, milliseconds)
+}
+
+/** On Windows a virus scanner or an indexer makes a rename fail for a moment. */
+export function rename(disk: Disk, from: string, to: string): void {
+  for (let pause = 1; ; pause *= 2) {
+    try {
+      disk.renameSync(from, to)
+      return
+    } catch (error) {
+      const passing = codeOf(error) === 'EPERM' || codeOf(error) === 'EBUSY'
+      if (!passing || pause > 512) throw error
+      block(pause)
+    }
+  }
+}
+
+/** Reads until `into` is full or the file ends, and says how much there was. */
+export function readAt(disk: Disk, file: number, into: Uint8Array, position: number): number {
+  let length = 0
+  while (length < into.length) {
+    const read = disk.readSync(file, into, length, into.length - length, position + length)
+    if (read === 0) break
+    length += read
+  }
+  return length
+}
+
+/** Writes all of `parts`, going on after a short write. */
+export function writeAt(disk: Disk, file: number, parts: Uint8Array[], position: number): void {
+  let rest = parts
+  for (let at = position; rest.length > 0; ) {
+    let written = disk.writevSync(file, rest, at)
+    if (written === 0) throw Object.assign(new Error('nothing was written'), { code: 'EIO' })
+    at += written
+    let done = 0
+    for (const part of rest) {
+      if (written < part.length) break
+      written -= part.length
+      done++
+    }
+    rest = rest.slice(done)
+    if (rest[0]) rest[0] = rest[0].subarray(written)
+  }
+}
+
+/** Makes a new name in `folder` survive power loss. Windows cannot, and does not need to. */
+export function syncFolder(disk: Disk, folder: string): void {
+  if (process.platform === 'win32') return
+  const handle = disk.openSync(folder, 'r')
+  try {
+    disk.fsyncSync(handle)
+  } catch (error) {
+    if (codeOf(error) !== 'EINVAL' && codeOf(error) !== 'ENOTSUP') throw error
+  } finally {
+    disk.closeSync(handle)
+  }
+}

@@ -1,0 +1,77 @@
+/** What can be told about a database from its raw bytes (https://sqlite.org/fileformat.html). */
+import { viewOf } from '../../../basics/bytes.js'
+import { CacheError } from '../../../basics/errors.js'
+import { type Image, PAGE_SIZE } from './storage.js'
+
+/** "isoc" in ASCII. */
+export const APPLICATION_ID = 0x69736f63
+export const FORMAT_VERSION = 1
+
+export const HEADER_BYTES = 100
+const MAGIC = 'SQLite format 3\0'
+
+/**
+ * The one row of the `identity` table ends the third page: this mark, then the generation. SQLite
+ * never reads it. It ties a log to its database, and shows whose file a damaged one was.
+ */
+export const MARK = 'isocache generation '
+export const MARK_PAGE = 2
+export const GENERATION_BYTES = 16
+
+function readAscii(image: Image, offset: number, length: number): string {
+  const bytes = new Uint8Array(length)
+  image.read(offset, bytes)
+  return String.fromCharCode(...bytes)
+}
+
+export function readHeader(image: Image): Uint8Array {
+  const header = new Uint8Array(HEADER_BYTES)
+  image.read(0, header)
+  return header
+}
+
+/** Counts the transactions that SQLite has committed to the file, whoever ran them. */
+export function changeCounter(image: Image): number {
+  return viewOf(readHeader(image)).getUint32(24)
+}
+
+export function readGeneration(image: Image): string | undefined {
+  const length = MARK.length + GENERATION_BYTES
+  const row = readAscii(image, (MARK_PAGE + 1) * PAGE_SIZE - length, length)
+  return row.startsWith(MARK) ? row.slice(MARK.length) : undefined
+}
+
+export function damaged(problem: string): CacheError {
+  return new CacheError('CORRUPT', `The database is damaged: ${problem}.`)
+}
+
+export function notACache(label: string, what: string): CacheError {
+  return new CacheError(
+    'NOT_A_CACHE',
+    `${label} is ${what}, not an isocache store. It was left as it is; choose another location.`,
+  )
+}
+
+export function newerFormat(label: string, version: unknown): CacheError {
+  return new CacheError(
+    'NEWER_FORMAT',
+    `${label} has format ${version}, and this release of isocache reads up to ${FORMAT_VERSION}. ` +
+      'It was left as it is; upgrade isocache to open it.',
+  )
+}
+
+/** Throws unless `image` starts like a whole store of a format that we read. */
+export function inspect(image: Image, label: string): void {
+  const header = viewOf(readHeader(image))
+  const marked = readGeneration(image) !== undefined
+  const isSqlite = readAscii(image, 0, MAGIC.length) === MAGIC
+  if (!isSqlite || header.getUint32(68) !== APPLICATION_ID) {
+    if (marked || (isSqlite && image.size < HEADER_BYTES)) throw damaged('its header is not whole')
+    throw notACache(label, isSqlite ? "another program's SQLite database" : 'another kind of file')
+  }
+  const version = header.getInt32(60)
+  if (version > FORMAT_VERSION) throw newerFormat(label, version)
+  if (version < 1 || header.getUint16(16) !== PAGE_SIZE) throw damaged('its header is wrong')
+  if (header.getUint32(28) * PAGE_SIZE > image.size) throw damaged('it is cut short')
+  if (!marked) throw damaged('its identity is missing')
+}

@@ -1,0 +1,81 @@
+import type { Awaitable } from '../../../basics/awaitable.js'
+
+export const PAGE_SIZE = 4096
+
+/** The bytes of a database. */
+export interface Image {
+  /** Zero for a store that does not exist yet. */
+  readonly size: number
+  /** Fills `into`, which lies within one page, with zeros past the end. */
+  read(offset: number, into: Uint8Array): void
+}
+
+/** Whole pages by their index, counted from 0. */
+export type Pages = Map<number, Uint8Array>
+
+export interface News {
+  /** The image is another one: forget all that was built on the last. */
+  readonly restarted: boolean
+  /** The records to apply next. */
+  readonly records: readonly Uint8Array[]
+}
+
+/** Keeps a database image and the ordered log of the records committed since its checkpoint. */
+export interface Storage extends Image {
+  /** Names the store in messages. */
+  readonly label: string
+  /** The bytes of records in the log. */
+  readonly logSize: number
+
+  /** What others have done since the last call. The first call reports a restart. */
+  poll(): News | undefined
+  /** Whether the pages read since `poll` all belong to its image. If not, `poll` again. */
+  intact(): boolean
+  /** Makes the next `poll` report a restart. */
+  rewind(): void
+  /** Calls `listener` whenever a `poll` may be worth making, until the result is called. */
+  watch(listener: () => void): () => void
+
+  /** Takes the lock if that needs no waiting. */
+  tryLock(): boolean
+  /** Once this resolves, the caller must write before it awaits anything but {@link keepLock}. */
+  lock(): Promise<void>
+  /** Blocks the thread until it has the lock, which it may hold already. Browsers cannot. */
+  lockSync?(): void
+  keepLock(until: Promise<void>): Promise<void>
+  /** Ends when what was written under the lock is stored. */
+  unlock(): Awaitable<void>
+
+  /** Needs the lock, and a `poll` under it. `record` is good only during the call. */
+  append(record: Uint8Array): void
+  /** Replaces pages and empties the log, all or nothing. Needs the lock, and a `poll` under it. */
+  checkpoint(pages: Pages, size: number): void
+  /** Keeps a damaged store out of the way and goes on empty. Says where it is now. */
+  setAside(): string
+  close(): Awaitable<void>
+}
+
+/** Copies from the page that holds `offset`, if `pages` has it. */
+export function readFromPages(pages: Pages, offset: number, into: Uint8Array): boolean {
+  const page = pages.get(Math.floor(offset / PAGE_SIZE))
+  const start = offset % PAGE_SIZE
+  if (page) into.set(into.length === PAGE_SIZE ? page : page.subarray(start, start + into.length))
+  return page !== undefined
+}
+
+export function dropPagesPast(pages: Map<number, unknown>, size: number): void {
+  for (const index of pages.keys()) if (index * PAGE_SIZE >= size) pages.delete(index)
+}
+
+export function imageOf(bytes: Uint8Array): Image {
+  return {
+    size: bytes.length,
+    read: (offset, into) => into.fill(0).set(bytes.subarray(offset, offset + into.length)),
+  }
+}
+
+export function readPage(image: Image, index: number): Uint8Array {
+  const page = new Uint8Array(PAGE_SIZE)
+  image.read(index * PAGE_SIZE, page)
+  return page
+}

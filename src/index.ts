@@ -1,0 +1,47 @@
+export type {
+  Address,
+  Backend,
+  BackendFactory,
+  BackendOptions,
+  Batch,
+  Capability,
+  Change,
+  ChangeListener,
+  Check,
+  Committed,
+  Cursor,
+  EntryHead,
+  EvictionPolicy,
+  Limits,
+  Operation,
+  Query,
+  Row,
+  Scan,
+  StoredEntry,
+  Usage,
+  WasmSource,
+} from './backends/backend.js'
+export { CacheError, type ErrorCode } from './basics/errors.js'
+export type { Duration } from './basics/time.js'
+export type { GetOrSetOptions, MemoizeOptions } from './memoize/options.js'
+export type { Detailed, Memoized, MemoizedSync, MemoizeStats } from './memoize/types.js'
+export { open } from './open/open.js'
+export type { OpenOptions } from './open/options.js'
+export { type RegionOptions, type Regions, type RegionsOptions, regions } from './open/regions.js'
+export { backends, registerBackend } from './open/registry.js'
+export { type ScacheOptions, scache } from './open/scache.js'
+export type { KeyEvent, KeyEventName } from './store/events.js'
+export type { Filter } from './store/filter.js'
+export type { MakeKey } from './store/keyspace.js'
+export type { Stats } from './store/maintenance.js'
+export type { Entry, GetOptions, KeyOptions, ReadOptions } from './store/reads.js'
+export type { CollectionOptions } from './store/settings.js'
+export { Store, type Transaction } from './store/store.js'
+export type { ByteSource } from './store/streams.js'
+export type { SyncStore } from './store/sync-store.js'
+export type { CounterOptions } from './store/updates.js'
+export type { WatchEvent, WatchFilter } from './store/watch.js'
+export type { ExpiryOptions, SetManyOptions, SetOptions } from './store/writes.js'
+export type { Codec, Serializer, TypeCodec } from './values/codec.js'
+export { hashKey } from './values/hash-key.js'
+export type { Schema, StandardSchema } from './values/schema.js'

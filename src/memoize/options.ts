@@ -1,0 +1,75 @@
+import {
+  aDuration,
+  aFunction,
+  anInteger,
+  aString,
+  orFunction,
+  type Rules,
+  rule,
+} from '../basics/arguments.js'
+import type { Duration } from '../basics/time.js'
+import { EXPIRY_RULES, someTags } from '../store/writes.js'
+import { aSchema, type Schema } from '../values/schema.js'
+import type { AnyFunction } from './types.js'
+
+/** How results of type `R`, from the arguments `A`, are kept. */
+export interface CachingOptions<R = unknown, A extends unknown[] = unknown[]> {
+  /** How long a result is fresh. Default: the store's `ttl`. */
+  ttl?: Duration | ((result: R, ...args: A) => Duration | undefined) | undefined
+  tags?: readonly string[] | ((result: R, ...args: A) => readonly string[]) | undefined
+  /** Whether to store a result. */
+  shouldCache?: ((result: R, ...args: A) => boolean) | undefined
+  /** While the store holds `false` under this key, nothing is read or written. */
+  conditionalKey?: string | undefined
+  /** For this long past `ttl`, the old result is served at once while a new one is fetched. */
+  staleWhileRevalidate?: Duration | undefined
+  /** For this long past `ttl`, the old result is served if the function fails. */
+  staleIfError?: Duration | undefined
+  /** Refreshes at random shortly before expiry. A number above 1 makes that earlier. */
+  earlyRefresh?: boolean | number | undefined
+  /** A stored result that fails this is a miss. */
+  schema?: Schema | undefined
+}
+
+export interface MemoizeOptions<F extends AnyFunction = AnyFunction>
+  extends CachingOptions<Awaited<ReturnType<F>>, Parameters<F>> {
+  /** The function's identity in the store. Default: its name and a digest of its source. */
+  name?: string | undefined
+  /** What to hash instead of all the arguments. */
+  key?: ((this: ThisParameterType<F>, ...args: Parameters<F>) => unknown) | undefined
+  /** The whole key, which is not hashed. */
+  cacheKey?: ((this: ThisParameterType<F>, ...args: Parameters<F>) => string) | undefined
+  /** Change it to retire the results stored so far. */
+  version?: number | string | undefined
+}
+
+export interface GetOrSetOptions<R> extends CachingOptions<R, []> {
+  /** When the result stops being fresh, instead of `ttl`. */
+  expiresAt?: Date | number | null | undefined
+  /** The version of the key, as in `get`. */
+  version?: number | undefined
+}
+
+const CACHING_RULES: Rules = {
+  ttl: orFunction(aDuration),
+  tags: orFunction(someTags),
+  shouldCache: aFunction,
+  conditionalKey: aString,
+  staleWhileRevalidate: aDuration,
+  staleIfError: aDuration,
+  earlyRefresh: rule(
+    'true, false or a positive number',
+    (value) => typeof value === 'boolean' || (Number.isFinite(value) && (value as number) > 0),
+  ),
+  schema: aSchema,
+}
+
+export const MEMOIZE_RULES: Rules = {
+  name: rule('a string that is not empty', (name) => typeof name === 'string' && name !== ''),
+  key: aFunction,
+  cacheKey: aFunction,
+  version: rule('a number or a string', (it) => typeof it === 'string' || Number.isFinite(it)),
+  ...CACHING_RULES,
+}
+
+export const GET_OR_SET_RULES: Rules = { ...EXPIRY_RULES, ...CACHING_RULES, version: anInteger }

@@ -1,0 +1,62 @@
+/** Finds the stored result for a call, and says what it is still good for. */
+import type { StoredEntry } from '../backends/backend.js'
+import { type Awaitable, after, rescue } from '../basics/awaitable.js'
+import { hasCode } from '../basics/errors.js'
+import { peek, validated } from '../store/reads.js'
+import { decode } from '../values/decode.js'
+import type { Notes, Request } from './request.js'
+
+export interface Recalled {
+  readonly value: unknown
+  readonly age: number
+  /** Milliseconds until the result stops being fresh; 0 or less once it has. */
+  readonly freshFor: number
+  readonly tags: readonly string[]
+  readonly notes: Notes
+}
+
+const NO_NOTES: Notes = {}
+
+/** Never fails: a store that does is reported, and has nothing. */
+export function recall(request: Request): Awaitable<Recalled | undefined> {
+  const { context, address } = request
+  return rescue(
+    () => {
+      context.gate.check()
+      return after(peek(context, address.key), (entry) => entry && assess(request, entry))
+    },
+    (error) => {
+      if (!hasCode(error, 'VALIDATION')) context.session.errors.report(error)
+      return undefined
+    },
+  )
+}
+
+function assess(request: Request, entry: StoredEntry): Awaitable<Recalled | undefined> {
+  const { context, policy, key } = request
+  const notes: Notes = entry.meta === null ? NO_NOTES : JSON.parse(entry.meta)
+  if (notes.version !== policy.resultVersion) return undefined
+  const stored = decode(entry, key, context.options.codec)
+  return after(policy.schema ? validated(context, policy.schema, stored, key) : stored, (value) => {
+    const now = context.now()
+    const freshFor = (notes.freshUntil ?? entry.expiresAt ?? Infinity) - now
+    return { value, age: Math.max(0, now - entry.storedAt), freshFor, tags: entry.tags, notes }
+  })
+}
+
+/** Whether `conditionalKey` has caching switched off. */
+export function isSwitchedOff({ context, policy }: Request): Awaitable<boolean> {
+  const key = policy.conditionalKey
+  if (key === undefined || context.gate.isShut) return false
+  return rescue(
+    () =>
+      after(
+        peek(context, context.keys.encode(key)),
+        (entry) => entry !== undefined && decode(entry, key, context.options.codec) === false,
+      ),
+    (error) => {
+      context.session.errors.report(error)
+      return true
+    },
+  )
+}

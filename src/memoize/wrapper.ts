@@ -1,0 +1,74 @@
+import { type Awaitable, after } from '../basics/awaitable.js'
+import { admit, type Context } from '../store/context.js'
+import { hitRate } from '../store/maintenance.js'
+import { purgeTag, remove } from '../store/removals.js'
+import { answer, bypass, refresh } from './answer.js'
+import type { Identity } from './identity.js'
+import type { MemoizeOptions } from './options.js'
+import { type Recalled, recall } from './recall.js'
+import { type Policy, policyOf, type Request } from './request.js'
+import type { AnyFunction, Detailed } from './types.js'
+
+/** Runs `action` on the store, and gives its result the form (promise or not) that callers get. */
+export type Access = (action: (context: Context) => unknown) => unknown
+
+/** Builds the function that users call, with its methods. */
+export function wrap(
+  fn: AnyFunction,
+  options: MemoizeOptions,
+  identity: Identity,
+  access: Access,
+  syncOnly: boolean,
+): AnyFunction {
+  const resultVersion = options.version === undefined ? undefined : String(options.version)
+  const policy: Policy = { ...policyOf(options, [identity.tag]), resultVersion, syncOnly }
+  const counts = { hits: 0, misses: 0 }
+
+  function requestOf(context: Context, self: unknown, args: unknown[]): Request {
+    const key = identity.keyOf(self, args)
+    const address = { collection: context.collection, key: context.keys.encode(key) }
+    return { context, policy, key, address, args, run: () => fn.apply(self, args) }
+  }
+
+  /** `wrapper.has(…)` has no `this` for the function; `wrapper.has.call(object, …)` gives one. */
+  const method = (action: (request: Request) => unknown): AnyFunction =>
+    function (this: unknown, ...args: unknown[]): unknown {
+      return access((context) =>
+        action(requestOf(context, this === wrapper ? undefined : this, args)),
+      )
+    }
+
+  const detailed = (request: Request): Awaitable<Detailed<unknown>> =>
+    after(answer(request), (result) => {
+      if (result.status !== 'bypass') counts[result.status === 'miss' ? 'misses' : 'hits']++
+      return result
+    })
+
+  const wrapper: AnyFunction = method((request) => after(detailed(request), bareValue))
+  Object.defineProperties(wrapper, { name: { value: fn.name }, length: { value: fn.length } })
+  return Object.assign(wrapper, {
+    key(this: unknown, ...args: unknown[]): string {
+      return identity.keyOf(this === wrapper ? undefined : this, args)
+    },
+    detailed: method(detailed),
+    has: method((request) => after(fresh(request), (found) => found !== undefined)),
+    peek: method((request) => after(fresh(request), (found) => found?.value)),
+    invalidate: method(({ context, key }) => admit(context, () => remove(context, key))),
+    refresh: method((request) => after(refresh(request), bareValue)),
+    bypass(this: unknown, ...args: unknown[]): unknown {
+      const run = (): unknown => fn.apply(this === wrapper ? undefined : this, args)
+      return access(() => after(bypass({ run }), bareValue))
+    },
+    clear: () => access((context) => admit(context, () => purgeTag(context, identity.tag))),
+    stats: () => ({ ...counts, hitRate: hitRate(counts.hits, counts.misses) }),
+  })
+}
+
+function bareValue({ value }: Detailed<unknown>): unknown {
+  return value
+}
+
+function fresh(request: Request): Awaitable<Recalled | undefined> {
+  request.context.gate.check()
+  return after(recall(request), (found) => (found && found.freshFor > 0 ? found : undefined))
+}

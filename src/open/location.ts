@@ -1,0 +1,53 @@
+import { CacheError, invalid, show } from '../basics/errors.js'
+import { type OpenOptions, URL_OPTIONS } from './options.js'
+
+export interface Location {
+  /** In lower case, without the colon. `undefined` for a path or a plain name. */
+  readonly scheme: string | undefined
+  /** The location without the parameters that are options of the store. */
+  readonly rest: string
+  readonly options: OpenOptions
+}
+
+/** One letter and a colon is a Windows drive. */
+const SCHEME = /^([a-z][a-z\d+.-]+):/i
+
+export function parseLocation(text: string): Location {
+  if (text === '' || text.includes('\0')) throw invalid('The location', 'a path or a URL', text)
+  if (/^:memory:($|\?)/.test(text)) return parseLocation(text.slice(1))
+  const scheme = SCHEME.exec(text)?.[1]?.toLowerCase()
+  const question = text.indexOf('?')
+  if (scheme === undefined || question < 0) return { scheme, rest: text, options: {} }
+
+  const options: Record<string, unknown> = {}
+  const others = text
+    .slice(question + 1)
+    .split('&')
+    .filter((parameter) => {
+      const [[name, value] = ['', '']] = new URLSearchParams(parameter)
+      if (!Object.hasOwn(URL_OPTIONS, name)) return parameter !== ''
+      options[name] = URL_OPTIONS[name]?.(value)
+      return false
+    })
+  const rest = text.slice(0, question) + (others.length > 0 ? `?${others.join('&')}` : '')
+  return { scheme, rest, options }
+}
+
+/** What follows the scheme, for a backend that takes no parameters of its own. */
+export function pathOf(location: string): string {
+  const [path = '', query] = location.slice(location.indexOf(':') + 1).split('?')
+  if (query !== undefined) {
+    throw new CacheError(
+      'INVALID_ARGUMENT',
+      `The location has the unknown parameter ${show(query.split(/[=&]/)[0])}. ` +
+        `It can have ${Object.keys(URL_OPTIONS).join(', ')}.`,
+    )
+  }
+  // `sqlite:///C:/cache.db` names a drive, not a folder of the root.
+  const bare = path.replace(/^\/\//, '').replace(/^\/(?=[a-z]:[/\\])/i, '')
+  try {
+    return decodeURIComponent(bare)
+  } catch {
+    return bare
+  }
+}

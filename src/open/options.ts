@@ -1,0 +1,78 @@
+import type { WasmSource } from '../backends/backend.js'
+import { aBoolean, aFunction, oneOf, type Rules, rule } from '../basics/arguments.js'
+import { type CacheError, invalid } from '../basics/errors.js'
+import { toMilliseconds } from '../basics/time.js'
+import {
+  aCollectionName,
+  COLLECTION_RULES,
+  type CollectionOptions,
+  type Schemas,
+} from '../store/settings.js'
+import type { Schema } from '../values/schema.js'
+
+export interface OpenOptions<S = Schema, K = Schemas> extends CollectionOptions<S, K> {
+  /** Default: `'default'`. */
+  collection?: string | undefined
+  /** Spreads the entries over this many SQLite stores, so that writers seldom wait for each other. */
+  shards?: number | undefined
+  /** `'full'` syncs every write, so that it survives power loss too. Default: `'normal'`. */
+  durability?: 'normal' | 'full' | undefined
+  /** Whether a damaged store is set aside for an empty one, or refused. Default: `'reset'`. */
+  onCorrupt?: 'reset' | 'throw' | undefined
+  readOnly?: boolean | undefined
+  /** How long to wait for a lock, a server or IndexedDB. Default: 10 seconds. */
+  timeout?: number | string | undefined
+  /** Goes on in memory if the storage cannot be reached, and reports why. */
+  fallback?: 'memory' | undefined
+  /** A listener for the `error` event, from before the store is open. */
+  onError?: ((error: CacheError) => void) | undefined
+  /** SQLite's WASM, instead of the built-in copy. */
+  wasm?: WasmSource | undefined
+}
+
+export const OPEN_RULES: Rules = {
+  collection: aCollectionName,
+  ...COLLECTION_RULES,
+  shards: rule(
+    'a whole number from 1 to 256',
+    (value) => Number.isInteger(value) && (value as number) >= 1 && (value as number) <= 256,
+  ),
+  durability: oneOf('normal', 'full'),
+  onCorrupt: oneOf('reset', 'throw'),
+  readOnly: aBoolean,
+  timeout(value, name): void {
+    if (toMilliseconds(value, name) <= 0) throw invalid(name, 'more than 0', value)
+  },
+  fallback: oneOf('memory'),
+  onError: aFunction,
+  wasm: rule(
+    'a URL, a path, bytes or a WebAssembly.Module',
+    (value) =>
+      typeof value === 'string' ||
+      [URL, ArrayBuffer, Uint8Array, WebAssembly.Module].some((type) => value instanceof type),
+  ),
+}
+
+const asText = (text: string): string => text
+const asNumber = (text: string): unknown => (/^-?\d+$/.test(text) ? Number(text) : text)
+const asBoolean = (text: string): unknown => {
+  if (['', 'true', '1'].includes(text)) return true
+  return ['false', '0'].includes(text) ? false : text
+}
+
+/** The options that can be written in a URL. Text that does not convert is left to the rules. */
+export const URL_OPTIONS: Readonly<Record<string, (text: string) => unknown>> = {
+  collection: asText,
+  ttl: asText,
+  prefix: asText,
+  version: asNumber,
+  maxBytes: asNumber,
+  maxEntries: asNumber,
+  eviction: asText,
+  shards: asNumber,
+  durability: asText,
+  onCorrupt: asText,
+  readOnly: asBoolean,
+  timeout: asText,
+  fallback: asText,
+}

@@ -1,0 +1,72 @@
+import type { Backend } from '../backends/backend.js'
+import { aBoolean, anObject, anything, checkOptions, defined } from '../basics/arguments.js'
+import { asyncDispose } from '../basics/dispose.js'
+import { CacheError, show } from '../basics/errors.js'
+import type { Store } from '../store/store.js'
+import { open } from './open.js'
+import { OPEN_RULES, type OpenOptions } from './options.js'
+
+export interface RegionOptions extends OpenOptions {
+  location?: string | URL | Backend | undefined
+  /** `false` gives a store that keeps nothing, so that memoized functions always run. */
+  enabled?: boolean | undefined
+}
+
+export interface RegionsOptions<Name extends string> {
+  /** What each region has unless it says otherwise. */
+  defaults?: RegionOptions | undefined
+  regions: Readonly<Record<Name, RegionOptions>>
+  /** `false` switches every region off, whatever it says itself. */
+  enabled?: boolean | undefined
+}
+
+/** Each store is also a member, unless its name is `get` or `close`. */
+export type Regions<Name extends string> = AsyncDisposable & {
+  get(name: Name): Store
+  close(): Promise<void>
+} & { readonly [Key in Exclude<Name, 'get' | 'close' | 'then'>]: Store }
+
+const REGION_RULES = { location: anything, enabled: aBoolean, ...OPEN_RULES }
+
+/**
+ * Opens named stores from one configuration. Each region is a collection named after it, unless
+ * it says otherwise.
+ *
+ * @example
+ * const caches = await regions({
+ *   defaults: { location: 'cache.db' },
+ *   regions: { short: { ttl: '1m' }, long: { ttl: '1d', location: 'redis://localhost' } },
+ * })
+ * caches.get('short').memoize(search)
+ */
+export async function regions<Name extends string>(
+  options: RegionsOptions<Name>,
+): Promise<Regions<Name>> {
+  checkOptions(options, { defaults: anObject, regions: anObject, enabled: aBoolean }, 'regions')
+  anObject(options?.regions, 'regions')
+  checkOptions(options.defaults, REGION_RULES, 'defaults')
+  const stores = new Map<string, Store>()
+  const close = async (): Promise<void> => {
+    await Promise.all([...stores.values()].map((store) => store.close()))
+  }
+  try {
+    for (const [name, own] of Object.entries<RegionOptions>(options.regions)) {
+      checkOptions(own, REGION_RULES, `The region ${show(name)}`)
+      const { location, enabled, ...rest } = { ...defined(options.defaults), ...defined(own) }
+      const on = enabled !== false && options.enabled !== false
+      const settings = { collection: name, ...rest, ...(!on && { shards: undefined }) }
+      stores.set(name, await open(on ? location : 'null:', settings))
+    }
+  } catch (error) {
+    await close()
+    throw error
+  }
+
+  const get = (name: string): Store => {
+    const store = stores.get(name)
+    if (store) return store
+    const known = [...stores.keys()].map(show).join(', ')
+    throw new CacheError('NOT_FOUND', `There is no region ${show(name)}. There are ${known}.`)
+  }
+  return { ...Object.fromEntries(stores), get, close, [asyncDispose]: close } as Regions<Name>
+}

@@ -1,0 +1,91 @@
+import { can } from '../backends/capabilities.js'
+import { aFunction, anObject, checkOptions } from '../basics/arguments.js'
+import { isThenable } from '../basics/awaitable.js'
+import { CacheError, show } from '../basics/errors.js'
+import { claimName, identify } from '../memoize/identity.js'
+import { isAsyncFunction, promised } from '../memoize/memoize.js'
+import { MEMOIZE_RULES, type MemoizeOptions } from '../memoize/options.js'
+import type { AnyFunction, Memoized, MemoizedSync } from '../memoize/types.js'
+import { wrap } from '../memoize/wrapper.js'
+import { type Context, contextOf, syncContext } from '../store/context.js'
+import type { Store } from '../store/store.js'
+import { open } from './open.js'
+
+// biome-ignore lint/suspicious/noExplicitAny: a store with any schemas will do
+export type AnyStore = Store<any, any>
+
+export interface ScacheOptions<F extends AnyFunction = AnyFunction> extends MemoizeOptions<F> {
+  /** Default: the store that `open()` gives. Unless this is an open SQLite store, `fn` must be async. */
+  store?: AnyStore | PromiseLike<AnyStore> | undefined
+}
+
+/** Wraps a function, or decorates a method. */
+export interface Scache {
+  <F extends AnyFunction>(method: F, context: ClassMethodDecoratorContext): F
+  <F extends AnyFunction>(
+    fn: F,
+  ): ReturnType<F> extends PromiseLike<unknown> ? Memoized<F> : MemoizedSync<F>
+}
+
+let defaultStore: Promise<AnyStore> | undefined
+
+/**
+ * Memoizes a function or a method. A sync one stays sync, and an async one async.
+ *
+ * @example
+ * const getUser = scache({ store, ttl: '10m' })(fetchUser)
+ *
+ * class Api {
+ *   \@scache({ store, ttl: '10m' })
+ *   async user(id: number) { … }
+ * }
+ */
+export function scache(options: ScacheOptions = {}): Scache {
+  checkOptions(options, { store: anObject, ...MEMOIZE_RULES }, 'scache')
+  const { store, ...rest } = options
+  return (fn: AnyFunction, method?: ClassMethodDecoratorContext): never => {
+    aFunction(fn, 'What scache wraps or decorates')
+    const identity = identify(fn, rest, typeof method?.name === 'string' ? method.name : '')
+    const claim = (opened: AnyStore): Context => {
+      const context = contextOf(opened)
+      claimName(context, fn, identity, rest)
+      return context
+    }
+
+    const ready = store && !isThenable(store) ? claim(store) : undefined
+    if (ready && can(ready.backend, 'sync') && !isAsyncFunction(fn)) {
+      const context = syncContext(ready)
+      return wrap(fn, rest, identity, (action) => action(context), false) as never
+    }
+    let context = ready
+    const access = (action: (context: Context) => unknown): Promise<unknown> => {
+      if (context) return promised(action, context)
+      return Promise.resolve(store ?? openDefault()).then((opened) => {
+        context ??= claim(opened)
+        return action(context)
+      })
+    }
+    return wrap(mustPromise(fn), rest, identity, access, false) as never
+  }
+}
+
+function openDefault(): Promise<AnyStore> {
+  defaultStore ??= open().catch((error) => {
+    defaultStore = undefined
+    throw error
+  })
+  return defaultStore
+}
+
+function mustPromise(fn: AnyFunction): AnyFunction {
+  if (isAsyncFunction(fn)) return fn
+  return function (this: unknown, ...args: unknown[]): unknown {
+    const result = fn.apply(this, args)
+    if (isThenable(result)) return result
+    throw new CacheError(
+      'INVALID_ARGUMENT',
+      `${show(fn.name)} is synchronous, and can only stay so with an open SQLite store. ` +
+        'Pass one as the store option, or make the function async.',
+    )
+  }
+}

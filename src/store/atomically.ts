@@ -1,0 +1,132 @@
+/** Runs a piece of work as if it were alone, on nothing but the backend's conditional commit. */
+import type { Address, Backend } from '../backends/backend.js'
+import { type Awaitable, after, ignore, rescue } from '../basics/awaitable.js'
+import { CacheError } from '../basics/errors.js'
+import { sleep, startTimer } from '../basics/time.js'
+import { Attempt } from './attempt.js'
+import type { Context } from './context.js'
+import type { KeyEventName } from './events.js'
+import { commit } from './writes.js'
+
+/** Gets a context whose writes are kept back. It is run again after a conflict. */
+export type Work<T> = (context: Context) => Awaitable<T>
+
+type Outcome<T> = { readonly value: T } | Attempt
+
+/** The work that has met a conflict, which is retried one at a time so that each piece gets through. */
+interface Line {
+  last: Promise<unknown>
+  /** What the work whose turn it is has read. */
+  front: Attempt | undefined
+}
+
+const lines = new WeakMap<Backend, Line>()
+
+/** The first try is optimistic, takes no lock, and is synchronous if the backend and `work` are. */
+export function atomically<T>(context: Context, work: Work<T>): Awaitable<T> {
+  return after(attempt(context, work, undefined), (outcome) =>
+    outcome instanceof Attempt ? retry(context, work, outcome) : outcome.value,
+  )
+}
+
+/** `release` is given when this try has its turn, and is called as soon as its commit is placed. */
+function attempt<T>(
+  context: Context,
+  work: Work<T>,
+  release: (() => void) | undefined,
+): Awaitable<Outcome<T>> {
+  const buffer = new Attempt(context.backend)
+  const events: Array<[KeyEventName, string]> = []
+  const emit = (name: KeyEventName, key: string): void => {
+    events.push([name, key])
+  }
+
+  const conclude = (finish: () => T): Awaitable<Outcome<T>> => {
+    if (!release && wouldSpoil(buffer, lines.get(context.backend)?.front)) return buffer
+    const committing = commit(context, buffer.toBatch(context.now()))
+    release?.()
+    return after(committing, (committed) => (committed ? { value: finish() } : buffer))
+  }
+
+  const working = rescue<() => T>(
+    () =>
+      after(work({ ...context, backend: buffer, buffered: true, emit }), (value) => () => {
+        for (const [name, key] of events) context.emit(name, key)
+        return value
+      }),
+    // The error counts only if what was read still holds. Otherwise it may come from the conflict.
+    (error) => {
+      if (
+        buffer.checks.size === 0 ||
+        (error instanceof CacheError && error.code === 'UNAVAILABLE')
+      ) {
+        throw error
+      }
+      buffer.writes.clear()
+      return () => {
+        throw error
+      }
+    },
+  )
+  return after(working, conclude)
+}
+
+function wouldSpoil(buffer: Attempt, front: Attempt | undefined): boolean {
+  return front !== undefined && [...buffer.writes.keys()].some((id) => front.checks.has(id))
+}
+
+function retry<T>(context: Context, work: Work<T>, failed: Attempt): Promise<T> {
+  const line = lines.get(context.backend) ?? { last: Promise.resolve(), front: undefined }
+  lines.set(context.backend, line)
+  const patience = Math.min(context.session.timeout / 4, 2000)
+  const previous = line.last
+  const result = previous.then(() => takeTurn(context, work, failed, line, patience))
+  // A turn lapses, because its work may be waiting for something further down the line.
+  line.last = previous.then(
+    () =>
+      new Promise<void>((next) => {
+        const timer = startTimer(next, patience)
+        result.catch(ignore).then(() => {
+          clearTimeout(timer)
+          next()
+        })
+      }),
+  )
+  return result
+}
+
+async function takeTurn<T>(
+  context: Context,
+  work: Work<T>,
+  failed: Attempt,
+  line: Line,
+  patience: number,
+): Promise<T> {
+  const { backend, session } = context
+  const startedAt = performance.now()
+  let outcome: Outcome<T> = failed
+  for (let round = 0; outcome instanceof Attempt; round++) {
+    if (round > 3 && performance.now() - startedAt > session.timeout) throw starved(session.timeout)
+    if (round > 0) await sleep(Math.random() * Math.min(2 ** round, 32))
+    const front: Attempt = outcome
+    const [near] = [...front.checks.values(), ...front.writes.values()] as Address[]
+    let release = ignore
+    line.front = front
+    try {
+      if (backend.hold && near) release = await backend.hold(patience, near)
+      outcome = await attempt(context, work, release)
+    } finally {
+      release()
+      if (line.front === front) line.front = undefined
+    }
+  }
+  return outcome.value
+}
+
+function starved(timeout: number): CacheError {
+  return new CacheError(
+    'TIMEOUT',
+    `For ${timeout} ms, other writes kept changing what this transaction read. ` +
+      'Make it shorter, or raise the timeout option.',
+  )
+}

@@ -1,0 +1,110 @@
+import { type Backend, type Limits, RESERVED } from '../backends/backend.js'
+import { need } from '../backends/capabilities.js'
+import type { Awaitable } from '../basics/awaitable.js'
+import { CacheError, invalid } from '../basics/errors.js'
+import { toMilliseconds } from '../basics/time.js'
+import { Events, type KeyEventName } from './events.js'
+import type { Gate } from './gate.js'
+import { Keyspace } from './keyspace.js'
+import type { Session } from './session.js'
+import type { CollectionOptions } from './settings.js'
+
+/** All that an operation needs to know. A store, its sync view and a transaction each have one. */
+export interface Context {
+  readonly session: Session
+  /** Where reads and writes go: the session's backend, its sync view, or a transaction's buffer. */
+  readonly backend: Backend
+  readonly mode: 'async' | 'sync'
+  /** Whether writes are only gathered, to be committed together later. */
+  readonly buffered: boolean
+  readonly gate: Gate
+  readonly collection: string
+  readonly options: CollectionOptions
+  readonly keys: Keyspace
+  /** The default lifetime in milliseconds. */
+  readonly ttl: number
+  readonly limits: Limits | undefined
+  readonly now: () => number
+  readonly events: Events
+  readonly emit: (name: KeyEventName, key: string) => void
+}
+
+export function createContext(
+  session: Session,
+  collection: string,
+  options: CollectionOptions,
+): Context {
+  const { maxBytes = Infinity, maxEntries = Infinity, eviction = 'lru', clock } = options
+  const limited = maxBytes < Infinity || maxEntries < Infinity
+  if (limited) need(session.backend, 'limits', 'maxBytes or maxEntries')
+  const events = new Events(collection, session.errors)
+  return {
+    session,
+    backend: session.backend,
+    mode: 'async',
+    buffered: false,
+    gate: session.gate,
+    collection,
+    options,
+    keys: new Keyspace(options.prefix, options.version, options.makeKey),
+    ttl: toMilliseconds(options.ttl ?? null, 'ttl'),
+    limits: limited ? { maxBytes, maxEntries, eviction } : undefined,
+    now: clock ? () => readClock(clock) : () => Date.now(),
+    events,
+    emit: events.emit,
+  }
+}
+
+function readClock(clock: () => number): number {
+  const now = clock()
+  if (!Number.isFinite(now)) throw invalid('The result of clock', 'epoch milliseconds', now)
+  return now
+}
+
+export function syncContext(context: Context): Context {
+  need(context.backend, 'sync', 'store.sync')
+  return { ...context, backend: context.backend.sync as Backend, mode: 'sync' }
+}
+
+/**
+ * A collection of the library's own, for one structure or lock of the store. It has the store's
+ * clock and codec, and none of its expiry, limits or schemas.
+ */
+export function privateContext(context: Context, kind: string, name: string): Context {
+  const { codec, clock } = context.options
+  const owner = JSON.stringify([context.collection, context.keys.prefix, name])
+  return createContext(context.session, `${RESERVED}${kind}:${owner}`, { codec, clock })
+}
+
+/** Where `cachedFetch` keeps its responses: under a budget of their own, but cleared with ours. */
+export function fetchCollection(context: Context): string {
+  return `${context.collection}/fetch`
+}
+
+/** Makes a call through the gate in the context's own manner, with a promise or without. */
+export function admit<T>(context: Context, call: () => Awaitable<T>): Awaitable<T> {
+  if (context.mode === 'async') return context.gate.run<T>(call)
+  context.gate.check()
+  return call()
+}
+
+export function needWritable({ session }: Context): void {
+  if (!session.readOnly) return
+  throw new CacheError(
+    'UNSUPPORTED',
+    'The store was opened with readOnly, so it cannot be changed.',
+  )
+}
+
+const contexts = new WeakMap<object, Context>()
+
+export function register(store: object, context: Context): void {
+  contexts.set(store, context)
+}
+
+/** The way into a `Store` for the layers above it, which the public interface does not show. */
+export function contextOf(store: object): Context {
+  const context = contexts.get(store)
+  if (!context) throw invalid('store', 'a Store, as `await open()` gives', store)
+  return context
+}

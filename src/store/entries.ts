@@ -1,0 +1,167 @@
+import type { Schema, SchemaOutput } from '../values/schema.js'
+import { type Context, register } from './context.js'
+import type { Filter } from './filter.js'
+import * as listings from './listings.js'
+import type { Entry, GetOptions, KeyOptions, ReadOptions } from './reads.js'
+import * as reads from './reads.js'
+import * as removals from './removals.js'
+import type { CounterOptions } from './updates.js'
+import * as updates from './updates.js'
+import type { ExpiryOptions, Pairs, SetManyOptions, SetOptions } from './writes.js'
+import * as writes from './writes.js'
+
+/** The types of the keys that `schemas` names, when it names none. */
+export type NoKeys = Record<never, never>
+
+/**
+ * The reads and writes that a store and a transaction have in common. `V` is the type of the
+ * values, and `K` gives the types of single keys.
+ */
+export class Entries<V = unknown, K = NoKeys> {
+  readonly #context: Context
+
+  /** @internal */
+  constructor(context: Context) {
+    this.#context = context
+    register(this, context)
+  }
+
+  /**
+   * The value, else `default`, else `undefined`.
+   *
+   * @example
+   * const theme = await cache.get('theme', { default: 'light' })
+   * const price = await cache.get('price', { schema: Number })
+   */
+  get<S extends Schema, D = undefined>(
+    key: string,
+    options: GetOptions<D, S> & { schema: S },
+  ): Promise<SchemaOutput<S> | D>
+  get<Key extends keyof K, D = undefined>(key: Key, options?: GetOptions<D>): Promise<K[Key] | D>
+  get<T = V>(key: string, options: GetOptions & { default: NoInfer<T> }): Promise<T>
+  get<T = V, D = undefined>(key: string, options?: GetOptions<D>): Promise<T | D>
+  get(key: string, options?: GetOptions): Promise<unknown> {
+    return this.#context.gate.run(() => reads.get(this.#context, key, options))
+  }
+
+  /** The value with its expiry, tags and size. It tells a stored `undefined` from a miss. */
+  entry<T = V>(key: string, options?: ReadOptions<Schema<T>>): Promise<Entry<T> | undefined> {
+    return this.#context.gate.run(() => reads.entry(this.#context, key, options))
+  }
+
+  has(key: string, options?: KeyOptions): Promise<boolean> {
+    return this.#context.gate.run(() => reads.has(this.#context, key, options))
+  }
+
+  /** The entries that were found, in the order asked for. */
+  getMany<T = V>(
+    keys: Iterable<string>,
+    options?: ReadOptions<Schema<T>>,
+  ): Promise<Map<string, T>> {
+    return this.#context.gate.run(() => reads.getMany(this.#context, keys, options))
+  }
+
+  /**
+   * Stores a copy of `value`. This store sees it at once; the promise resolves when it is stored.
+   *
+   * @example
+   * await cache.set('user:1', user, { ttl: '1h', tags: ['users'] })
+   */
+  set(key: string, value: unknown, options?: SetOptions): Promise<void> {
+    return this.#context.gate.run(() => writes.set(this.#context, key, value, options))
+  }
+
+  /** Stores all the entries or none. */
+  setMany(entries: Pairs, options?: SetManyOptions): Promise<void> {
+    return this.#context.gate.run(() => writes.setMany(this.#context, entries, options))
+  }
+
+  /** Stores the value unless the key has a live entry, and says whether it did. */
+  add(key: string, value: unknown, options?: SetOptions): Promise<boolean> {
+    return this.#context.gate.run(() => updates.add(this.#context, key, value, options))
+  }
+
+  /** Gives a live entry a new expiry, and says whether there was one. */
+  touch(key: string, options?: ExpiryOptions): Promise<boolean> {
+    return this.#context.gate.run(() => updates.touch(this.#context, key, options))
+  }
+
+  /** Removes the entry and gives its value. Of several callers, only one gets it. */
+  pop<S extends Schema, D = undefined>(
+    key: string,
+    options: GetOptions<D, S> & { schema: S },
+  ): Promise<SchemaOutput<S> | D>
+  pop<T = V>(key: string, options: GetOptions & { default: NoInfer<T> }): Promise<T>
+  pop<T = V, D = undefined>(key: string, options?: GetOptions<D>): Promise<T | D>
+  pop(key: string, options?: GetOptions): Promise<unknown> {
+    return this.#context.gate.run(() => updates.pop(this.#context, key, options))
+  }
+
+  /** Adds to a number and gives the sum. Expiry and tags apply only to an entry that this makes. */
+  incr(key: string, by?: number, options?: CounterOptions): Promise<number> {
+    return this.#context.gate.run(() => updates.count(this.#context, key, 1, by, options))
+  }
+
+  decr(key: string, by?: number, options?: CounterOptions): Promise<number> {
+    return this.#context.gate.run(() => updates.count(this.#context, key, -1, by, options))
+  }
+
+  /** Moves an entry to a later version, and gives that version. */
+  incrVersion(key: string, by?: number, options?: KeyOptions): Promise<number> {
+    return this.#context.gate.run(() => updates.moveVersion(this.#context, key, 1, by, options))
+  }
+
+  decrVersion(key: string, by?: number, options?: KeyOptions): Promise<number> {
+    return this.#context.gate.run(() => updates.moveVersion(this.#context, key, -1, by, options))
+  }
+
+  /** Says whether there was a live entry. */
+  delete(key: string, options?: KeyOptions): Promise<boolean> {
+    return this.#context.gate.run(() => removals.remove(this.#context, key, options))
+  }
+
+  /** Counts the live entries that went. */
+  deleteMany(keys: Iterable<string>, options?: KeyOptions): Promise<number> {
+    return this.#context.gate.run(() => removals.removeMany(this.#context, keys, options))
+  }
+
+  deleteWhere(filter: Filter): Promise<number> {
+    return this.#context.gate.run(() => removals.removeWhere(this.#context, filter))
+  }
+
+  /** Removes the entries that have `tag`, in every version. */
+  evict(tag: string): Promise<number> {
+    return this.#context.gate.run(() => removals.evict(this.#context, tag))
+  }
+
+  /** Removes the entries of this collection and prefix, in every version. */
+  clear(): Promise<number> {
+    return this.#context.gate.run(() => removals.clear(this.#context))
+  }
+
+  /** In code point order. */
+  keys(filter?: Filter): Promise<string[]> {
+    return this.#context.gate.run(() => listings.keys(this.#context, filter))
+  }
+
+  values<T = V>(filter?: Filter): Promise<T[]> {
+    return this.#context.gate.run(() => listings.values(this.#context, filter))
+  }
+
+  entries<T = V>(filter?: Filter): Promise<Array<[string, T]>> {
+    return this.#context.gate.run(() => listings.entries(this.#context, filter))
+  }
+
+  count(filter?: Filter): Promise<number> {
+    return this.#context.gate.run(() => listings.count(this.#context, filter))
+  }
+
+  /** Streams entries in key order, a page at a time. The store may be changed meanwhile. */
+  scan<T = V>(filter?: Filter): AsyncGenerator<[string, T]> {
+    return listings.scan(this.#context, filter) as AsyncGenerator<[string, T]>
+  }
+
+  [Symbol.asyncIterator](): AsyncGenerator<[string, V]> {
+    return this.scan()
+  }
+}

@@ -1,0 +1,66 @@
+import type { Backend, ChangeListener } from '../backends/backend.js'
+import { closed } from '../basics/errors.js'
+import type { Errors } from './events.js'
+import { Flights } from './flights.js'
+import { Gate } from './gate.js'
+
+/** One opened backend, and all that the stores of its collections share. */
+export class Session {
+  readonly gate = new Gate(closed)
+  readonly flights = new Flights()
+  readonly #stops = new Set<() => void>()
+  #guardingFlights = false
+  #closing: Promise<void> | undefined
+
+  constructor(
+    readonly backend: Backend,
+    readonly errors: Errors,
+    readonly readOnly: boolean,
+    readonly timeout: number,
+  ) {}
+
+  /** Has `stop` called when the store closes, unless the result is called first. */
+  onClose(stop: () => void): () => void {
+    this.#stops.add(stop)
+    return () => this.#stops.delete(stop)
+  }
+
+  /** Follows the backend's changes, if it reports them, until the result is called. */
+  watch(listener: ChangeListener, prompt: boolean): () => void {
+    const stop = this.backend.watch?.(listener, prompt)
+    const forget = stop && this.onClose(stop)
+    return () => {
+      forget?.()
+      stop?.()
+    }
+  }
+
+  /** From now on, other processes' invalidations reach our loads. Our own do so directly. */
+  guardFlights(): void {
+    if (this.#guardingFlights) return
+    this.#guardingFlights = true
+    this.watch((change, local) => {
+      if (!local || change.type === 'reset') this.flights.notice(change)
+    }, false)
+  }
+
+  async flush(): Promise<void> {
+    this.gate.check()
+    await this.gate.settled(this.timeout)
+    await this.backend.flush?.()
+  }
+
+  close(): Promise<void> {
+    const first = this.#closing === undefined
+    this.#closing ??= this.#close()
+    return first ? this.#closing : this.#closing.catch(() => {})
+  }
+
+  async #close(): Promise<void> {
+    this.gate.shut()
+    await this.gate.settled(this.timeout)
+    for (const stop of this.#stops) stop()
+    this.#stops.clear()
+    await this.backend.close()
+  }
+}

@@ -1,0 +1,71 @@
+import { type EvictionPolicy, RESERVED } from '../backends/backend.js'
+import {
+  aDuration,
+  aFunction,
+  anInteger,
+  anObject,
+  aString,
+  oneOf,
+  type Rule,
+  type Rules,
+  rule,
+} from '../basics/arguments.js'
+import { show } from '../basics/errors.js'
+import type { Duration } from '../basics/time.js'
+import { aCodec, type Codec } from '../values/codec.js'
+import { aSchema, type Schema } from '../values/schema.js'
+import type { MakeKey } from './keyspace.js'
+
+export type Schemas = Readonly<Record<string, Schema>>
+
+/** The options that each collection can have its own way. */
+export interface CollectionOptions<S = Schema, K = Schemas> {
+  /** How long entries live when a write does not say. Default: for ever. */
+  ttl?: Duration | undefined
+  /** Keeps this store's keys apart from those of other stores in the same collection. */
+  prefix?: string | undefined
+  /** The version of keys when a call does not give one. Default: 1. */
+  version?: number | undefined
+  makeKey?: MakeKey | undefined
+  /** The most bytes of keys and values in the collection. */
+  maxBytes?: number | undefined
+  maxEntries?: number | undefined
+  /** Which entries go when a limit is reached. Default: `'lru'`. */
+  eviction?: EvictionPolicy | undefined
+  /** Applied to every value that is read. */
+  schema?: S | undefined
+  /** Schemas for single keys. */
+  schemas?: K | undefined
+  codec?: Codec | undefined
+  /** The time in epoch milliseconds. Default: `Date.now`. */
+  clock?: (() => number) | undefined
+}
+
+export const aLimit: Rule = rule(
+  'a whole number of 1 or more',
+  (value) => value === Infinity || (Number.isSafeInteger(value) && (value as number) > 0),
+)
+
+export const aCollectionName: Rule = rule(
+  `a string of 1 to 1024 characters that does not start with '${RESERVED}'`,
+  (name) => typeof name === 'string' && /^.{1,1024}$/s.test(name) && !name.startsWith(RESERVED),
+)
+
+export const COLLECTION_RULES: Rules = {
+  ttl: aDuration,
+  prefix: aString,
+  version: anInteger,
+  makeKey: aFunction,
+  maxBytes: aLimit,
+  maxEntries: aLimit,
+  eviction: oneOf('lru', 'lfu', 'fifo', 'none'),
+  schema: aSchema,
+  schemas(schemas, name): void {
+    anObject(schemas, name)
+    for (const [key, schema] of Object.entries(schemas as object)) {
+      aSchema(schema, `${name}[${show(key)}]`)
+    }
+  },
+  codec: aCodec,
+  clock: aFunction,
+}

@@ -1,0 +1,199 @@
+import { aFunction, checkOptions, defined, oneOf } from '../basics/arguments.js'
+import { asyncDispose } from '../basics/dispose.js'
+import type { CacheError } from '../basics/errors.js'
+import { getOrSet, memoizeAsync } from '../memoize/memoize.js'
+import type { GetOrSetOptions, MemoizeOptions } from '../memoize/options.js'
+import type { AnyFunction, Memoized } from '../memoize/types.js'
+import type { Schema, SchemaOutput } from '../values/schema.js'
+import { type Context, createContext, syncContext } from './context.js'
+import { Entries, type NoKeys } from './entries.js'
+import type { KeyEvent, KeyEventName } from './events.js'
+import type { Stats } from './maintenance.js'
+import * as maintenance from './maintenance.js'
+import type { KeyOptions } from './reads.js'
+import { cull, expire } from './removals.js'
+import {
+  aCollectionName,
+  COLLECTION_RULES,
+  type CollectionOptions,
+  type Schemas,
+} from './settings.js'
+import { type ByteSource, getStream, setStream } from './streams.js'
+import { SyncStore } from './sync-store.js'
+import { transact } from './transact.js'
+import { type WatchEvent, type WatchFilter, watch } from './watch.js'
+import type { SetOptions } from './writes.js'
+
+/** What `transact` passes to its callback. */
+export type Transaction<V = unknown, K = NoKeys> = Entries<V, K>
+
+/** The store that has the schema `S`, and the schemas `K` for single keys. */
+export type StoreOf<S, K> = Store<SchemaOutput<S>, { [Key in keyof K]: SchemaOutput<K[Key]> }>
+
+const anEvent = oneOf('hit', 'miss', 'set', 'delete', 'evict', 'error')
+
+/** One collection of an opened cache. Get one from `open`. */
+export class Store<V = unknown, K = NoKeys> extends Entries<V, K> implements AsyncDisposable {
+  readonly #context: Context
+  /** The stores, this one too, that `collection` gives when it has no options. */
+  readonly #siblings: Map<string, unknown>
+  #sync: SyncStore<V, K> | undefined
+
+  /** @internal */
+  constructor(context: Context, siblings = new Map<string, unknown>()) {
+    super(context)
+    this.#context = context
+    this.#siblings = siblings.set(context.collection, this)
+  }
+
+  /** The same store without `await`, on the SQLite backends. */
+  get sync(): SyncStore<V, K> {
+    this.#sync ??= new SyncStore(syncContext(this.#context))
+    return this.#sync
+  }
+
+  /**
+   * Another collection on the same backend. It has this store's options but for its schemas.
+   * Closing any collection closes them all.
+   */
+  collection<S extends Schema = Schema, Keys extends Schemas = NoKeys>(
+    name: string,
+    options?: CollectionOptions<S, Keys>,
+  ): StoreOf<S, Keys> {
+    const { gate, session, options: inherited } = this.#context
+    gate.check()
+    aCollectionName(name, 'The name of a collection')
+    checkOptions(options, COLLECTION_RULES, 'collection')
+    const siblings = options ? undefined : this.#siblings
+    const merged = { ...inherited, schema: undefined, schemas: undefined, ...defined(options) }
+    const store = siblings?.get(name) ?? new Store(createContext(session, name, merged), siblings)
+    return store as StoreOf<S, Keys>
+  }
+
+  /** The names of the collections that have live entries. */
+  collections(): Promise<string[]> {
+    return this.#context.gate.run(() => maintenance.collections(this.#context))
+  }
+
+  /**
+   * Caches the results of `fn` by its arguments.
+   *
+   * @example
+   * const getUser = cache.memoize(fetchUser, { name: 'user', ttl: '10m' })
+   * await getUser(42)
+   */
+  memoize<F extends AnyFunction>(fn: F, options?: MemoizeOptions<F>): Memoized<F> {
+    this.#context.gate.check()
+    return memoizeAsync(this.#context, fn, options) as Memoized<F>
+  }
+
+  /** The value of `key`; if there is none, what `load` gives, which is then stored. */
+  getOrSet<T = V>(
+    key: string,
+    load: () => T | PromiseLike<T>,
+    options?: GetOrSetOptions<T>,
+  ): Promise<T> {
+    return getOrSet(this.#context, key, load, options as GetOrSetOptions<unknown>) as Promise<T>
+  }
+
+  /**
+   * Stores all that `work` writes to `tx`, or nothing if it throws. After a conflict `work` is run
+   * again, so it should have no other effects.
+   *
+   * @example
+   * await cache.transact(async (tx) => {
+   *   await tx.decr('ada', 10)
+   *   await tx.incr('alan', 10)
+   * })
+   */
+  transact<T>(work: (tx: Transaction<V, K>) => T | PromiseLike<T>): Promise<T> {
+    return this.#context.gate.run(() => {
+      aFunction(work, 'The argument of transact')
+      return transact(this.#context, (context) => work(new Entries(context)))
+    })
+  }
+
+  /** Stores the bytes of a blob or a stream. `get` gives them back as a `Uint8Array`. */
+  setStream(key: string, source: ByteSource, options?: SetOptions): Promise<void> {
+    return setStream(this.#context, key, source, options)
+  }
+
+  getStream(key: string, options?: KeyOptions): Promise<ReadableStream<Uint8Array> | undefined> {
+    return this.#context.gate.run(() => getStream(this.#context, key, options))
+  }
+
+  /** Listens to this store's own calls, until the result is called. */
+  on(event: KeyEventName, listener: (event: KeyEvent) => void): () => void
+  /** Listens to the failures that no call is waiting for, until the result is called. */
+  on(event: 'error', listener: (error: CacheError) => void): () => void
+  on(event: KeyEventName | 'error', listener: (event: never) => void): () => void {
+    anEvent(event, 'The event')
+    const { session, events } = this.#context
+    if (event === 'error') return session.errors.listen(listener as (error: CacheError) => void)
+    return events.listen(event, listener as (event: KeyEvent) => void)
+  }
+
+  /** Reports changes by this and other processes and tabs, until the result is called. */
+  watch(filter: WatchFilter | undefined, listener: (event: WatchEvent) => void): () => void {
+    return watch(this.#context, filter, listener)
+  }
+
+  /** Removes expired entries now, and counts them. Writes also do this as they go. */
+  expire(): Promise<number> {
+    return this.#context.gate.run(() => expire(this.#context))
+  }
+
+  /** Removes expired entries, then evicts down to the limits, and counts both. */
+  cull(): Promise<number> {
+    return this.#context.gate.run(() => cull(this.#context))
+  }
+
+  /** `reset` sets the counters to zero after reading them. */
+  stats(options?: { reset?: boolean }): Promise<Stats> {
+    return this.#context.gate.run(() => maintenance.stats(this.#context, options))
+  }
+
+  /** The bytes that the whole store takes in its storage. */
+  volume(): Promise<number> {
+    return this.#context.gate.run(() => maintenance.volume(this.#context))
+  }
+
+  /** Reads the whole store and lists its problems. `fix` also mends them. */
+  check(options?: { fix?: boolean }): Promise<string[]> {
+    return this.#context.gate.run(() => maintenance.check(this.#context, options))
+  }
+
+  /** Gives unused space back. */
+  compact(): Promise<void> {
+    return this.#context.gate.run(() => maintenance.compact(this.#context))
+  }
+
+  /** All collections as one SQLite file, which `open` and `restore` take in every runtime. */
+  snapshot(): Promise<Uint8Array> {
+    return this.#context.gate.run(() => maintenance.snapshot(this.#context))
+  }
+
+  /** Replaces all collections with those of a snapshot. A damaged one changes nothing. */
+  restore(snapshot: Uint8Array | ArrayBuffer): Promise<void> {
+    return this.#context.gate.run(() => maintenance.restore(this.#context, snapshot))
+  }
+
+  /** Resolves when the writes made so far are stored, those of `sync` too. */
+  flush(): Promise<void> {
+    return this.#context.session.flush()
+  }
+
+  /** Finishes pending writes and lets go of the storage. Calling it again does nothing. */
+  close(): Promise<void> {
+    return this.#context.session.close()
+  }
+
+  declare [Symbol.asyncDispose]: () => Promise<void>
+}
+
+Object.defineProperty(Store.prototype, asyncDispose, {
+  configurable: true,
+  value(this: Store): Promise<void> {
+    return this.close()
+  },
+})

@@ -1,0 +1,91 @@
+import { memoizeSync } from '../memoize/memoize.js'
+import type { MemoizeOptions } from '../memoize/options.js'
+import type { AnyFunction, MemoizedSync } from '../memoize/types.js'
+import type { Schema, SchemaOutput } from '../values/schema.js'
+import type { Context } from './context.js'
+import type { NoKeys } from './entries.js'
+import type { Filter } from './filter.js'
+import * as listings from './listings.js'
+import type { Entry, GetOptions, KeyOptions, ReadOptions } from './reads.js'
+import * as reads from './reads.js'
+import * as removals from './removals.js'
+import type { Pairs, SetManyOptions, SetOptions } from './writes.js'
+import * as writes from './writes.js'
+
+/**
+ * A store's calls without `await`. In a browser its writes are stored in order right afterwards,
+ * and a failure reaches `flush()` and the `error` event.
+ */
+export class SyncStore<V = unknown, K = NoKeys> {
+  readonly #context: Context
+
+  /** @internal */
+  constructor(context: Context) {
+    this.#context = context
+  }
+
+  get #open(): Context {
+    this.#context.gate.check()
+    return this.#context
+  }
+
+  get<S extends Schema, D = undefined>(
+    key: string,
+    options: GetOptions<D, S> & { schema: S },
+  ): SchemaOutput<S> | D
+  get<Key extends keyof K, D = undefined>(key: Key, options?: GetOptions<D>): K[Key] | D
+  get<T = V>(key: string, options: GetOptions & { default: NoInfer<T> }): T
+  get<T = V, D = undefined>(key: string, options?: GetOptions<D>): T | D
+  get(key: string, options?: GetOptions): unknown {
+    return reads.get(this.#open, key, options)
+  }
+
+  entry<T = V>(key: string, options?: ReadOptions<Schema<T>>): Entry<T> | undefined {
+    return reads.entry(this.#open, key, options) as Entry<T> | undefined
+  }
+
+  has(key: string, options?: KeyOptions): boolean {
+    return reads.has(this.#open, key, options) as boolean
+  }
+
+  getMany<T = V>(keys: Iterable<string>, options?: ReadOptions<Schema<T>>): Map<string, T> {
+    return reads.getMany(this.#open, keys, options) as Map<string, T>
+  }
+
+  set(key: string, value: unknown, options?: SetOptions): void {
+    writes.set(this.#open, key, value, options)
+  }
+
+  setMany(entries: Pairs, options?: SetManyOptions): void {
+    writes.setMany(this.#open, entries, options)
+  }
+
+  delete(key: string, options?: KeyOptions): boolean {
+    return removals.remove(this.#open, key, options) as boolean
+  }
+
+  clear(): number {
+    return removals.clear(this.#open) as number
+  }
+
+  keys(filter?: Filter): string[] {
+    return listings.keys(this.#open, filter) as string[]
+  }
+
+  values<T = V>(filter?: Filter): T[] {
+    return listings.values(this.#open, filter) as T[]
+  }
+
+  entries<T = V>(filter?: Filter): Array<[string, T]> {
+    return listings.entries(this.#open, filter) as Array<[string, T]>
+  }
+
+  count(filter?: Filter): number {
+    return listings.count(this.#open, filter) as number
+  }
+
+  /** Caches a synchronous function, which stays synchronous. */
+  memoize<F extends AnyFunction>(fn: F, options?: MemoizeOptions<F>): MemoizedSync<F> {
+    return memoizeSync(this.#open, fn, options) as MemoizedSync<F>
+  }
+}

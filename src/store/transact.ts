@@ -1,0 +1,26 @@
+import { need } from '../backends/capabilities.js'
+import type { Awaitable } from '../basics/awaitable.js'
+import { CacheError } from '../basics/errors.js'
+import { atomically } from './atomically.js'
+import type { Context } from './context.js'
+import { Gate } from './gate.js'
+
+const ended = (): CacheError =>
+  new CacheError('CLOSED', 'This transaction has ended. Await its calls inside the callback.')
+
+/** {@link atomically} for users' code, which gets a context that stops working when it returns. */
+export function transact<T>(
+  context: Context,
+  work: (context: Context) => T | PromiseLike<T>,
+): Awaitable<T> {
+  need(context.backend, 'groups', 'transact')
+  return atomically(context, async (buffered) => {
+    const gate = new Gate(ended)
+    try {
+      return await work({ ...buffered, gate })
+    } finally {
+      gate.shut()
+      await gate.settled(context.session.timeout)
+    }
+  })
+}

@@ -1,0 +1,191 @@
+import {
+  type Batch,
+  NO_TAGS,
+  type Operation,
+  RESERVED,
+  type StoredEntry,
+} from '../backends/backend.js'
+import { need } from '../backends/capabilities.js'
+import {
+  aBoolean,
+  aDuration,
+  checkOptions,
+  type Rule,
+  type Rules,
+  rule,
+  strings,
+} from '../basics/arguments.js'
+import { type Awaitable, after, all } from '../basics/awaitable.js'
+import { CacheError, invalid, show } from '../basics/errors.js'
+import { MAX_BATCH_BYTES, MAX_KEY_BYTES, MAX_VALUE_BYTES, tooLarge } from '../basics/limits.js'
+import { byteLength } from '../basics/text.js'
+import { type Duration, toMilliseconds } from '../basics/time.js'
+import { encode } from '../values/encode.js'
+import type { Encoded } from '../values/formats.js'
+import { type Context, needWritable } from './context.js'
+import { KEY_RULES, type KeyOptions } from './reads.js'
+
+export interface ExpiryOptions extends KeyOptions {
+  /** How long the entry lives. `null` or `Infinity` is for ever. Default: the store's `ttl`. */
+  ttl?: Duration | undefined
+  /** When it expires, instead of `ttl`. */
+  expiresAt?: Date | number | null | undefined
+}
+
+export interface SetOptions extends ExpiryOptions {
+  /** Names by which `evict` can remove the entry. */
+  tags?: readonly string[] | undefined
+}
+
+export interface SetManyOptions extends SetOptions {
+  /** `false` writes the entries one by one, for backends that cannot commit them together. */
+  atomic?: boolean | undefined
+}
+
+export type Pairs<V = unknown> = Iterable<readonly [string, V]> | Readonly<Record<string, V>>
+
+export const someTags: Rule = (tags, name) => {
+  strings(tags, name)
+  for (const tag of tags as string[]) {
+    if (tag.startsWith(RESERVED)) throw invalid('A tag', `free of the prefix '${RESERVED}'`, tag)
+    if (tag.length > MAX_KEY_BYTES) throw tooLarge('A tag', tag.length, MAX_KEY_BYTES)
+  }
+}
+
+export const EXPIRY_RULES: Rules = {
+  ...KEY_RULES,
+  ttl: aDuration,
+  expiresAt: rule('a Date or epoch milliseconds', (time) => {
+    const epoch = time instanceof Date ? time.getTime() : time
+    return epoch === null || (typeof epoch === 'number' && !Number.isNaN(epoch))
+  }),
+}
+export const SET_RULES: Rules = { ...EXPIRY_RULES, tags: someTags }
+const SET_MANY_RULES: Rules = { ...SET_RULES, atomic: aBoolean }
+
+/** The last instant that a `Date` can hold. Anything later is as good as never. */
+const END_OF_TIME = 8.64e15
+
+let lastStamp = Math.floor(Math.random() * 2 ** 46)
+
+export function set(
+  context: Context,
+  key: string,
+  value: unknown,
+  options?: SetOptions,
+): Awaitable<void> {
+  checkOptions(options, SET_RULES, 'set')
+  const now = context.now()
+  const operation = prepareSet(context, key, value, options, now)
+  return after(commit(context, { operations: [operation], now }), () => context.emit('set', key))
+}
+
+export function setMany(context: Context, pairs: Pairs, options?: SetManyOptions): Awaitable<void> {
+  checkOptions(options, SET_MANY_RULES, 'setMany')
+  const now = context.now()
+  const list = listPairs(pairs)
+  const operations = list.map(([key, value]) => prepareSet(context, key, value, options, now))
+  const together = options?.atomic !== false && operations.length > 1
+  if (together) need(context.backend, 'groups', 'setMany without { atomic: false }')
+  const batches = together ? [operations] : operations.map((operation) => [operation])
+  return after(all(batches.map((batch) => commit(context, { operations: batch, now }))), () => {
+    for (const [key] of list) context.emit('set', key)
+  })
+}
+
+export function listPairs<V>(pairs: Pairs<V>): Array<readonly [string, V]> {
+  const wanted = 'an object, a Map, or an array of [key, value] pairs'
+  if (typeof pairs !== 'object' || pairs === null) throw invalid('The entries', wanted, pairs)
+  const list = Symbol.iterator in pairs ? [...pairs] : Object.entries(pairs)
+  for (const pair of list) if (!Array.isArray(pair)) throw invalid('The entries', wanted, pair)
+  return list
+}
+
+/** Checks and encodes one write. Nothing is stored until it is committed. */
+export function prepareSet(
+  context: Context,
+  key: string,
+  value: unknown,
+  options: SetOptions | undefined,
+  now: number,
+): Operation {
+  const stored = context.keys.encode(key, options?.version)
+  const expiresAt = expiryOf(context, options, now)
+  const tags = options?.tags?.length ? [...new Set(options.tags)] : NO_TAGS
+  const details = { expiresAt, storedAt: now, tags, meta: null }
+  return put(context, stored, encode(value, context.options.codec), details, now)
+}
+
+export function expiryOf(
+  context: Context,
+  options: ExpiryOptions | undefined,
+  now: number,
+): number | null {
+  const { ttl, expiresAt } = options ?? {}
+  if (expiresAt === undefined) {
+    return deadline(now, ttl === undefined ? context.ttl : toMilliseconds(ttl, 'ttl'))
+  }
+  if (ttl !== undefined)
+    throw new CacheError('INVALID_ARGUMENT', 'Give ttl or expiresAt, not both.')
+  return expiresAt === null ? null : deadline(Number(expiresAt), 0)
+}
+
+export function deadline(from: number, milliseconds: number): number | null {
+  const end = from + milliseconds
+  return end > END_OF_TIME ? null : milliseconds > 0 ? Math.ceil(end) : end
+}
+
+export type Details = Pick<StoredEntry, 'expiresAt' | 'storedAt' | 'tags' | 'meta'>
+
+/** Storing what has expired already comes to deleting what was there. */
+export function put(
+  context: Context,
+  stored: string,
+  { format, value }: Encoded,
+  { expiresAt, storedAt, tags, meta }: Details,
+  now: number,
+): Operation {
+  const { collection, limits } = context
+  if (expiresAt !== null && expiresAt <= now) return { type: 'delete', collection, key: stored }
+  const bytes = typeof value === 'string' ? byteLength(value) : value.length
+  const size = byteLength(stored) + bytes
+  if (bytes > MAX_VALUE_BYTES)
+    throw tooLarge(`The value of ${show(stored)}`, bytes, MAX_VALUE_BYTES)
+  if (limits && size > limits.maxBytes) {
+    throw new CacheError(
+      'TOO_LARGE',
+      `The entry ${show(stored)} takes ${size} bytes, and maxBytes is ${limits.maxBytes}.`,
+    )
+  }
+  const entry = { expiresAt, storedAt, stamp: ++lastStamp, size, tags, format, meta, value }
+  return { type: 'put', collection, key: stored, entry, limits }
+}
+
+/** The one way to the backend for writes. Gives false if a condition of the batch did not hold. */
+export function commit(context: Context, batch: Batch): Awaitable<boolean> {
+  const { operations } = batch
+  const { flights } = context.session
+  if (operations.length > 0) needWritable(context)
+  if (operations.length > 1) checkSize(operations)
+  // A guarded batch is a load's own result.
+  if (!flights.isEmpty && !context.buffered && !batch.guard) {
+    for (const { collection, key } of operations) {
+      flights.notice({ type: 'invalidate', collection, key })
+    }
+  }
+  return after(context.backend.commit(batch), (committed) => {
+    for (const { key } of committed?.evicted ?? []) announce(context, 'evict', key)
+    return committed !== undefined
+  })
+}
+
+/** Emits an event for a stored key, which may be another version's or another prefix's. */
+export function announce(context: Context, name: 'evict' | 'delete', stored: string): void {
+  context.emit(name, context.keys.decode(stored) ?? stored)
+}
+
+function checkSize(operations: readonly Operation[]): void {
+  let bytes = 0
+  for (const operation of operations) bytes += operation.type === 'put' ? operation.entry.size : 0
+  if (bytes > MAX_BATCH_BYTES) throw tooLarge('The batch', bytes, MAX_BATCH_BYTES)
+}

@@ -1,0 +1,65 @@
+/** Tells the built-in types apart, for the value encoding and for key hashes alike. */
+
+export type Shape =
+  'object' | 'array' | 'Map' | 'Set' | 'Date' | 'RegExp' | 'URL' | 'URLSearchParams' | 'binary'
+
+export const BINARY_TYPES: readonly string[] = [
+  'ArrayBuffer',
+  'Buffer',
+  'DataView',
+  'Int8Array',
+  'Uint8Array',
+  'Uint8ClampedArray',
+  'Int16Array',
+  'Uint16Array',
+  'Int32Array',
+  'Uint32Array',
+  'Float16Array',
+  'Float32Array',
+  'Float64Array',
+  'BigInt64Array',
+  'BigUint64Array',
+]
+
+const NAMED: readonly string[] = ['Map', 'Set', 'Date', 'RegExp', 'URL', 'URLSearchParams']
+
+/** The name of a value's class. Bundlers rename their `Buffer` stand-ins, so that one is asked. */
+export function className(value: object): string {
+  const type = Object.getPrototypeOf(value)?.constructor
+  return type?.isBuffer?.(value) === true ? 'Buffer' : type?.name
+}
+
+/**
+ * `undefined` for anything else, subclasses included. It goes by names rather than `instanceof`,
+ * so that values from another realm (an iframe, a test runner's `vm`) count too.
+ */
+export function shapeOf(value: object): Shape | undefined {
+  const prototype = Object.getPrototypeOf(value)
+  if (prototype === Object.prototype || prototype === null) return 'object'
+  const name = className(value)
+  if (Array.isArray(value)) return name === 'Array' ? 'array' : undefined
+  if (name === 'Object') return Object.getPrototypeOf(prototype) === null ? 'object' : undefined
+  const tag = Object.prototype.toString.call(value).slice(8, -1)
+  if (tag !== (name === 'Buffer' ? 'Uint8Array' : name)) return undefined
+  if (BINARY_TYPES.includes(name)) return 'binary'
+  return NAMED.includes(name) ? (name as Shape) : undefined
+}
+
+/** Whether an object or array has members that a copy by names or by index would drop. */
+export function hasHiddenMembers(value: object): boolean {
+  const symbols = Object.getOwnPropertySymbols(value)
+  if (symbols.some((symbol) => Object.prototype.propertyIsEnumerable.call(value, symbol))) {
+    return true
+  }
+  // Keys that are not indexes come last.
+  return Array.isArray(value) && !/^(0|[1-9]\d*)$/.test(Object.keys(value).at(-1) ?? '0')
+}
+
+/** A path such as `value.users[3]["first name"]`. */
+export function showPath(root: string, steps: readonly PropertyKey[]): string {
+  const show = (step: PropertyKey): string => {
+    if (typeof step !== 'string') return `[${String(step)}]`
+    return /^[A-Za-z_$][\w$]*$/.test(step) ? `.${step}` : `[${JSON.stringify(step)}]`
+  }
+  return root + steps.map(show).join('')
+}
