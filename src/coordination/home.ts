@@ -1,0 +1,35 @@
+import type { Capability } from '../backends/backend.js'
+import { need } from '../backends/capabilities.js'
+import { rule } from '../basics/arguments.js'
+import { CacheError } from '../basics/errors.js'
+import { type Context, contextOf, privateContext } from '../store/context.js'
+import type { Entries } from '../store/entries.js'
+
+/** A store or a transaction. */
+// biome-ignore lint/suspicious/noExplicitAny: one with any schemas will do
+export type AnyEntries = Entries<any, any>
+
+const aName = rule(
+  'a string of 1 to 1024 characters',
+  (name) => typeof name === 'string' && name.length > 0 && name.length <= 1024,
+)
+
+/**
+ * The private collection of the `kind` (a class's name) called `name`. Given a transaction in
+ * place of a store, it is part of that transaction.
+ */
+export function homeOf(store: object, kind: string, name: string, capability: Capability): Context {
+  const parent = contextOf(store)
+  const { backend, buffered, gate } = parent
+  gate.check()
+  aName(name, `The name of the ${kind}`)
+  need(backend, 'storage', kind)
+  need(backend, capability, kind)
+  return { ...privateContext(parent, kind.toLowerCase(), name), backend, buffered, gate }
+}
+
+/** Nothing that another process does shows inside a transaction, so waiting there has no end. */
+export function refuseInTransaction({ buffered }: Context, what: string): void {
+  if (!buffered) return
+  throw new CacheError('UNSUPPORTED', `${what} cannot be part of a transaction. Use it outside.`)
+}

@@ -1,0 +1,140 @@
+import { can } from '../backends/capabilities.js'
+import { aDuration, checkOptions, type Rules, rule } from '../basics/arguments.js'
+import { ignore } from '../basics/awaitable.js'
+import { CacheError } from '../basics/errors.js'
+import { type Duration, startTimer, toMilliseconds } from '../basics/time.js'
+import type { Context } from '../store/context.js'
+
+/** How to give up waiting. */
+export interface WaitOptions {
+  /** After this long the call fails with `TIMEOUT`; 0 tries once. Default: no limit. */
+  timeout?: Duration | undefined
+  /** When this is aborted, the call fails with its reason. */
+  signal?: AbortSignal | undefined
+}
+
+/** What was waited for, or else the most milliseconds that should pass before the next try. */
+export type Tried<T> = { readonly value: T } | number
+
+const WAIT_RULES: Rules = {
+  timeout: aDuration,
+  signal: rule('an AbortSignal', (it) => typeof (it as AbortSignal)?.throwIfAborted === 'function'),
+}
+
+/** The longest pause between tries. Even with `watch` there is one, since expiry is no change. */
+const POLL = { watched: 500, unwatched: 100 }
+
+/** Refuses bad options and an aborted signal, and gives the milliseconds that the call may wait. */
+export function patienceOf(options: WaitOptions | undefined, call: string): number {
+  checkOptions(options, WAIT_RULES, call)
+  options?.signal?.throwIfAborted()
+  return toMilliseconds(options?.timeout ?? null, 'timeout')
+}
+
+/** A sleep that can be cut short, even before it has begun. */
+class Alarm {
+  #rung = false
+  #end = ignore
+
+  readonly ring = (): void => {
+    this.#rung = true
+    this.#end()
+  }
+
+  async sleep(milliseconds: number, signal: AbortSignal | undefined): Promise<void> {
+    if (!this.#rung && !signal?.aborted) {
+      const timer = startTimer(this.ring, milliseconds)
+      signal?.addEventListener('abort', this.ring)
+      await new Promise<void>((resolve) => {
+        this.#end = resolve
+      })
+      signal?.removeEventListener('abort', this.ring)
+      clearTimeout(timer)
+    }
+    this.#rung = false
+  }
+}
+
+/** The calls that wait for a private collection to change. Only the first in line keeps trying. */
+export class Waiters {
+  readonly #context: Context
+  readonly #wanted: string
+  readonly #line = new Set<Alarm>()
+  #unwatch: (() => void) | undefined
+
+  /** `wanted` names what is waited for in an error. */
+  constructor(context: Context, wanted: string) {
+    this.#context = context
+    this.#wanted = wanted
+  }
+
+  /** Has the first in line try again now. */
+  readonly wake = (): void => {
+    this.#first?.ring()
+  }
+
+  /** A try that is under way is never abandoned, so what it takes is not lost. */
+  async wait<T>(
+    call: string,
+    options: WaitOptions | undefined,
+    attempt: () => Promise<Tried<T>>,
+  ): Promise<T> {
+    const patience = patienceOf(options, call)
+    const deadline = performance.now() + patience
+    const longest = can(this.#context.backend, 'watch') ? POLL.watched : POLL.unwatched
+    const alarm = new Alarm()
+    this.#line.add(alarm)
+    try {
+      for (let pause = 1; ; pause = Math.min(pause * 1.5, longest)) {
+        this.#context.gate.check()
+        options?.signal?.throwIfAborted()
+        const late = performance.now() >= deadline
+        const trying = late || this.#first === alarm
+        const tried = trying ? await attempt() : Infinity
+        if (typeof tried !== 'number') return tried.value
+        if (late) throw this.#timedOut(patience)
+        if (trying) this.#unwatch ??= this.#watch()
+        const left = Math.ceil(deadline - performance.now())
+        await alarm.sleep(
+          Math.max(0, Math.min(trying ? pause : left, tried, left)),
+          options?.signal,
+        )
+      }
+    } finally {
+      this.#leave(alarm)
+    }
+  }
+
+  get #first(): Alarm | undefined {
+    return this.#line.values().next().value
+  }
+
+  #leave(alarm: Alarm): void {
+    const wasFirst = this.#first === alarm
+    this.#line.delete(alarm)
+    if (wasFirst) this.wake()
+    if (this.#line.size > 0) return
+    this.#unwatch?.()
+    this.#unwatch = undefined
+  }
+
+  #watch(): () => void {
+    const { session, collection, gate } = this.#context
+    gate.check()
+    const unwatch = session.watch((change) => {
+      if (change.type === 'reset' || change.collection === collection) this.wake()
+    }, true)
+    const forget = session.onClose(this.wake)
+    return () => {
+      forget()
+      unwatch()
+    }
+  }
+
+  #timedOut(patience: number): CacheError {
+    return new CacheError(
+      'TIMEOUT',
+      `Waited ${patience} ms for ${this.#wanted}. Try again, or raise the timeout option.`,
+    )
+  }
+}

@@ -1,0 +1,53 @@
+/** When two values of a structure are the same, and which comes first. */
+import { CacheError, invalid, show } from '../basics/errors.js'
+import { compareText } from '../basics/text.js'
+import type { Context } from '../store/context.js'
+import { encode } from '../values/encode.js'
+import { canonical, hashKey } from '../values/hash-key.js'
+
+/** Text that two values share when their contents are equal, whatever the order of their keys. */
+export function fingerprint({ options }: Context, value: unknown): string {
+  try {
+    return canonical(value === 0 ? 0 : value, 'value')
+  } catch {
+    // Only the codec can see into it. If that cannot either, this says so.
+    return `#${hashKey(encode(value, options.codec))}`
+  }
+}
+
+export function listOf<T>(items: Iterable<T>, what: string): T[] {
+  if (typeof items?.[Symbol.iterator] !== 'function') throw invalid(what, 'an iterable', items)
+  return [...items]
+}
+
+/** Item by item; where one list is the start of the other, the shorter comes first. */
+export function compareLists<T>(
+  a: readonly T[],
+  b: readonly T[],
+  compare: (a: T, b: T) => number,
+): number {
+  for (let index = 0; index < a.length && index < b.length; index++) {
+    const order = compare(a[index] as T, b[index] as T)
+    if (order) return Math.sign(order)
+  }
+  return Math.sign(a.length - b.length)
+}
+
+export function compareValues(context: Context, a: unknown, b: unknown): number {
+  if (typeof a === 'string' && typeof b === 'string') return compareText(a, b)
+  if (fingerprint(context, a) === fingerprint(context, b)) return 0
+  if (Array.isArray(a) && Array.isArray(b)) {
+    return compareLists(a, b, (x, y) => compareValues(context, x, y))
+  }
+  if ((isNumeric(a) && isNumeric(b)) || (a instanceof Date && b instanceof Date)) {
+    return Number(a > b) - Number(a < b)
+  }
+  throw new CacheError(
+    'INVALID_ARGUMENT',
+    `There is no order between ${show(a)} and ${show(b)}. Give compare a function that has one.`,
+  )
+}
+
+function isNumeric(value: unknown): value is number | bigint | boolean {
+  return ['number', 'bigint', 'boolean'].includes(typeof value) && !Number.isNaN(value)
+}

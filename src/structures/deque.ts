@@ -1,0 +1,264 @@
+import { aFunction, anInteger, checkOptions, type Rule, rule } from '../basics/arguments.js'
+import { CacheError, invalid } from '../basics/errors.js'
+import { type AnyEntries, refuseInTransaction } from '../coordination/home.js'
+import { Waiters, type WaitOptions } from '../coordination/waiters.js'
+import { compareLists, compareValues, fingerprint, listOf } from './comparing.js'
+import { type Kind, Ledger } from './ledger.js'
+import type { DequeHeader, Sequence, Side } from './sequence.js'
+import * as sequences from './sequence.js'
+
+export interface DequeOptions {
+  /** Past this many items, adding at one end drops from the other. It is stored with the deque. */
+  maxLength?: number | null | undefined
+}
+
+/** What a deque's `transact` passes to its callback. */
+export type DequeTransaction<T = unknown> = Omit<Deque<T>, 'take'>
+
+const DEQUE: Kind<DequeHeader> = {
+  name: 'Deque',
+  empty: { first: 0, step: 1, length: 0, maxLength: null },
+  cure: 'Leave the option out, and call resize to change it.',
+}
+
+const aMaxLength: Rule = rule(
+  'a whole number of 0 or more, or null',
+  (it) => it === null || it === Infinity || (Number.isSafeInteger(it) && (it as number) >= 0),
+)
+
+/**
+ * A list that is quick at both ends, shared by all processes and tabs. Each call is atomic.
+ *
+ * @example
+ * const jobs = new Deque<Job>(cache, 'jobs')
+ * await jobs.push({ url })
+ * const job = await jobs.take({ signal })
+ */
+export class Deque<T = unknown> implements AsyncIterable<T> {
+  readonly #ledger: Ledger<DequeHeader>
+  readonly #takers: Waiters
+
+  /** `store` may be a transaction, to change several structures and entries together. */
+  constructor(store: AnyEntries, name: string, options?: DequeOptions) {
+    checkOptions(options, { maxLength: aMaxLength }, 'Deque')
+    const maxLength = options?.maxLength === Infinity ? null : options?.maxLength
+    this.#ledger = Ledger.of(store, DEQUE, name, { maxLength })
+    this.#takers = new Waiters(this.#ledger.context, 'an item of the deque')
+  }
+
+  /** Adds items at the back, and gives the new length. */
+  push(...items: T[]): Promise<number> {
+    return this.#add('back', items)
+  }
+
+  /** Adds items at the front, in the order given, and gives the new length. */
+  unshift(...items: T[]): Promise<number> {
+    return this.#add('front', items)
+  }
+
+  /** `push` for more items than fit in a call. */
+  async extend(items: Iterable<T>): Promise<number> {
+    return this.#add('back', listOf(items, 'The argument of extend'))
+  }
+
+  /** Removes the back item and gives it, or `undefined` if there is none. */
+  async pop(): Promise<T | undefined> {
+    return (await this.#pull('back'))?.value
+  }
+
+  /** Removes the front item and gives it, or `undefined` if there is none. */
+  async shift(): Promise<T | undefined> {
+    return (await this.#pull('front'))?.value
+  }
+
+  /** `shift` that waits for an item. Each item goes to one caller. */
+  async take(options?: WaitOptions): Promise<T> {
+    refuseInTransaction(this.#ledger.context, 'take')
+    return this.#takers.wait('take', options, async () => (await this.#pull('front')) ?? Infinity)
+  }
+
+  /** A negative index counts from the back. */
+  at(index: number): Promise<T | undefined> {
+    return this.#atPlace(index, async (sequence, place) =>
+      this.#ledger.decode<T>(await sequence.need(sequences.keyAt(sequence, place))),
+    )
+  }
+
+  /** Replaces an item. An index that is out of range fails with `NOT_FOUND`. */
+  async set(index: number, value: T): Promise<void> {
+    const item = this.#ledger.encode(value)
+    const found = await this.#atPlace(index, async (sequence, place) => {
+      sequence.put(sequences.keyAt(sequence, place), item)
+      return true
+    })
+    if (!found) throw new CacheError('NOT_FOUND', `The deque has no item at index ${index}.`)
+  }
+
+  /** Says whether there was an item at `index`. */
+  async deleteAt(index: number): Promise<boolean> {
+    return (
+      (await this.#atPlace(index, (...at) => sequences.removeAt(...at).then(() => true))) ?? false
+    )
+  }
+
+  /** Removes the first item that equals `value`, and says whether there was one. */
+  async remove(value: T): Promise<boolean> {
+    const wanted = fingerprint(this.#ledger.context, value)
+    return this.#ledger.run(async (sequence) => {
+      const { done, value: place } = await this.#placesOf(sequence, wanted).next()
+      if (!done) await sequences.removeAt(sequence, place)
+      return !done
+    })
+  }
+
+  /** How many items equal `value`. Values are compared by their contents. */
+  async count(value: T): Promise<number> {
+    const wanted = fingerprint(this.#ledger.context, value)
+    return this.#ledger.run(async (sequence) => {
+      let count = 0
+      for await (const _ of this.#placesOf(sequence, wanted)) count++
+      return count
+    })
+  }
+
+  async includes(value: T): Promise<boolean> {
+    const wanted = fingerprint(this.#ledger.context, value)
+    return this.#ledger.run(
+      async (sequence) => !(await this.#placesOf(sequence, wanted).next()).done,
+    )
+  }
+
+  /** Moves `steps` items from the back to the front, or the other way if it is negative. */
+  async rotate(steps = 1): Promise<void> {
+    anInteger(steps, 'steps')
+    return this.#ledger.run((sequence) => sequences.rotate(sequence, steps))
+  }
+
+  /** Turns the deque round. No item is moved, so its length does not matter. */
+  reverse(): Promise<void> {
+    return this.#ledger.run(sequences.reverse)
+  }
+
+  /** Removes all items, and counts them. */
+  clear(): Promise<number> {
+    return this.#ledger.run((sequence) => {
+      const { length } = sequence.header
+      sequences.drop(sequence, 'front', length)
+      return length
+    })
+  }
+
+  size(): Promise<number> {
+    return this.#ledger.run(({ header }) => header.length)
+  }
+
+  /** The stored `maxLength`, or `null` if there is no limit. */
+  maxLength(): Promise<number | null> {
+    return this.#ledger.run(({ header }) => header.maxLength)
+  }
+
+  /** Stores a new `maxLength`, and drops items from the front to fit it. */
+  async resize(maxLength: number | null): Promise<void> {
+    aMaxLength(maxLength, 'maxLength')
+    return this.#ledger.run((sequence) => {
+      sequence.header.maxLength = maxLength === Infinity ? null : maxLength
+      sequence.changed = true
+      sequences.trim(sequence, 'front')
+    })
+  }
+
+  /** All items from front to back, as they were at one instant. */
+  async toArray(): Promise<T[]> {
+    const items = await this.#ledger.run((all) => sequences.slice(all, 0, all.header.length))
+    return items.map((item) => this.#ledger.decode<T>(item))
+  }
+
+  /** Whether `other` has equal items in the same order. */
+  async equals(other: Deque<T> | Iterable<T>): Promise<boolean> {
+    const print = (value: T): string => fingerprint(this.#ledger.context, value)
+    return (await this.compare(other, (a, b) => Number(print(a) !== print(b)))) === 0
+  }
+
+  /**
+   * -1, 0 or 1, by the first items that differ and then by length. Numbers, strings, dates and
+   * arrays of them have an order; other items need `by`.
+   */
+  async compare(other: Deque<T> | Iterable<T>, by?: (a: T, b: T) => number): Promise<number> {
+    if (by !== undefined) aFunction(by, 'The second argument of compare')
+    const theirs = other instanceof Deque ? other.toArray() : listOf(other, 'The other list')
+    const [a, b] = await Promise.all([this.toArray(), theirs])
+    return compareLists<T>(a, b, by ?? ((x, y) => compareValues(this.#ledger.context, x, y)))
+  }
+
+  /** Adds all items at the back of `target`, which may be on another store, and gives `target`. */
+  async copyTo(target: Deque<T>): Promise<Deque<T>> {
+    if (!(target instanceof Deque)) throw invalid('The argument of copyTo', 'a Deque', target)
+    await target.extend(await this.toArray())
+    return target
+  }
+
+  /**
+   * Stores all that `work` does to `tx`, or nothing if it throws. After a conflict `work` is run
+   * again, so it should have no other effects.
+   */
+  transact<R>(work: (tx: DequeTransaction<T>) => R | PromiseLike<R>): Promise<R> {
+    return this.#ledger.transact(work, (ledger) => new Deque<T>(ledger, ''))
+  }
+
+  /** Streams the items from front to back, a page at a time. The deque may be changed meanwhile. */
+  [Symbol.asyncIterator](): AsyncGenerator<T> {
+    return this.#walk(false)
+  }
+
+  /** Streams the items from back to front. */
+  reversed(): AsyncGenerator<T> {
+    return this.#walk(true)
+  }
+
+  async #add(side: Side, values: T[]): Promise<number> {
+    const items = values.map((value) => this.#ledger.encode(value))
+    const length = await this.#ledger.run((sequence) => sequences.add(sequence, side, items))
+    this.#takers.wake()
+    return length
+  }
+
+  /** Decoded before the commit: an item that cannot be read stays where it is. */
+  #pull(side: Side): Promise<{ value: T } | undefined> {
+    return this.#ledger.run(async (sequence) => {
+      const [item] = await sequences.cut(sequence, side, Math.min(1, sequence.header.length))
+      return item && { value: this.#ledger.decode<T>(item) }
+    })
+  }
+
+  async #atPlace<R>(
+    index: number,
+    work: (sequence: Sequence, place: number) => Promise<R>,
+  ): Promise<R | undefined> {
+    anInteger(index, 'The index')
+    return this.#ledger.run((sequence) => {
+      const place = sequences.placeOf(sequence, index)
+      return place === undefined ? undefined : work(sequence, place)
+    })
+  }
+
+  async *#placesOf(sequence: Sequence, wanted: string): AsyncGenerator<number, void> {
+    const { length } = sequence.header
+    for (let start = 0; start < length; start += sequences.PAGE) {
+      const page = await sequences.slice(sequence, start, Math.min(sequences.PAGE, length - start))
+      for (const [offset, item] of page.entries()) {
+        const value = this.#ledger.decode(item)
+        if (fingerprint(this.#ledger.context, value) === wanted) yield start + offset
+      }
+    }
+  }
+
+  async *#walk(backwards: boolean): AsyncGenerator<T> {
+    let walk = await this.#ledger.run((sequence) => sequences.startWalk(sequence, backwards))
+    for (;;) {
+      const [items, rest] = await this.#ledger.run((sequence) => sequences.nextPage(sequence, walk))
+      if (items.length === 0) return
+      for (const item of items) yield this.#ledger.decode<T>(item)
+      walk = rest
+    }
+  }
+}

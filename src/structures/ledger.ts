@@ -1,0 +1,127 @@
+import type { Backend } from '../backends/backend.js'
+import { aFunction, defined } from '../basics/arguments.js'
+import { type Awaitable, ignore } from '../basics/awaitable.js'
+import { CacheError, show } from '../basics/errors.js'
+import { homeOf } from '../coordination/home.js'
+import { readState, writeState } from '../coordination/state.js'
+import { Turns } from '../coordination/turns.js'
+import type { Context } from '../store/context.js'
+import { transact } from '../store/transact.js'
+import { decode } from '../values/decode.js'
+import { encode } from '../values/encode.js'
+import type { Encoded } from '../values/formats.js'
+import { Draft } from './draft.js'
+
+const HEADER = 'header'
+const LAYOUT = 1
+
+/** What tells one kind of structure from another. */
+export interface Kind<H> {
+  readonly name: string
+  /** The header of a new one. */
+  readonly empty: H
+  /** What to do about an option that differs from the stored one. */
+  readonly cure: string
+}
+
+/**
+ * The entries of one structure. Every change rewrites the header, so a call that finds the header
+ * unchanged at its commit knows that all it read still holds.
+ */
+export class Ledger<H extends object> {
+  readonly context: Context
+  readonly #kind: Kind<H>
+  readonly #turns: Turns
+  /** The options that were given, until they are known to be the stored ones. */
+  #options: Partial<H>
+
+  /** `store` may be the ledger of a transaction, which is how a structure makes its `tx`. */
+  static of<H extends object>(
+    store: object,
+    kind: Kind<H>,
+    name: string,
+    options: Partial<H>,
+  ): Ledger<H> {
+    if (store instanceof Ledger) return store
+    const home = homeOf(store, kind.name, name, 'groups')
+    const backend = home.buffered ? home.backend : checkingHeaderOnly(home.backend)
+    return new Ledger<H>({ ...home, backend }, kind, defined(options))
+  }
+
+  private constructor(context: Context, kind: Kind<H>, options: Partial<H>) {
+    this.context = context
+    this.#kind = kind
+    this.#options = options
+    this.#turns = new Turns(context)
+  }
+
+  /** Runs `work` atomically, after the calls made so far. It is run again after a conflict. */
+  async run<T>(work: (draft: Draft<H>) => Awaitable<T>): Promise<T> {
+    const result = await this.#turns.run((tx) => this.draft(tx, work))
+    this.#options = {}
+    return result
+  }
+
+  /** Runs `work` within the transaction `tx`. */
+  async draft<T>(tx: Context, work: (draft: Draft<H>) => Awaitable<T>): Promise<T> {
+    const stored = await readState<H & { layout: number }>(tx, HEADER)
+    if (stored) this.#check(stored)
+    const draft = new Draft(tx, stored ?? { layout: LAYOUT, ...this.#kind.empty, ...this.#options })
+    const result = await work(draft)
+    const declaring = !stored && Object.keys(this.#options).length > 0 && !tx.session.readOnly
+    if (draft.changed || declaring) await writeState(tx, HEADER, draft.header, Infinity)
+    return result
+  }
+
+  /** Users' code takes no turn, since it may be waiting for a call that is behind it. */
+  transact<S, T>(work: (tx: S) => T | PromiseLike<T>, front: (ledger: never) => S): Promise<T> {
+    return this.context.gate.run(async () => {
+      aFunction(work, 'The argument of transact')
+      if (!this.#turns.isIdle) await this.#turns.run(ignore)
+      return transact(this.context, (tx) =>
+        work(front(new Ledger(tx, this.#kind, this.#options) as never)),
+      )
+    })
+  }
+
+  encode(value: unknown): Encoded {
+    return encode(value, this.context.options.codec)
+  }
+
+  /** `key` is for error messages. */
+  decode<T>(item: Encoded, key = this.context.collection): T {
+    return decode(item, key, this.context.options.codec) as T
+  }
+
+  #check(stored: H & { layout: number }): void {
+    const { name, cure } = this.#kind
+    if (stored.layout > LAYOUT) {
+      throw new CacheError(
+        'NEWER_FORMAT',
+        `A newer isocache wrote this ${name}. Upgrade to use it.`,
+      )
+    }
+    for (const [option, given] of Object.entries(this.#options)) {
+      const kept = stored[option as keyof H]
+      if (kept === given) continue
+      throw new CacheError(
+        'INVALID_ARGUMENT',
+        `This ${name} is stored with ${option} ${show(kept)}, not ${show(given)}. ${cure}`,
+      )
+    }
+  }
+}
+
+/** The header stands for every other condition, listings too, which not all backends can check. */
+function checkingHeaderOnly(backend: Backend): Backend {
+  return {
+    name: backend.name,
+    capabilities: [...backend.capabilities, 'listingChecks'],
+    get: (collection, key) => backend.get(collection, key),
+    scan: (scan) => backend.scan(scan),
+    commit: ({ operations, checks, now }) =>
+      backend.commit({ operations, checks: checks?.filter(({ key }) => key === HEADER), now }),
+    hold: backend.hold?.bind(backend),
+    close: ignore,
+  }
+}
