@@ -1,0 +1,35 @@
+import { describe, expect, it } from 'vitest'
+import { open } from '../../src/index.js'
+import { behaviourSuite } from '../../src/testing/index.js'
+
+export const SHARDED = [
+  'storage',
+  'listing',
+  'purge',
+  'atomic',
+  'groups',
+  'watch',
+  'limits',
+  'sync',
+]
+export const SQLITE = [...SHARDED, 'transactions', 'listingChecks', 'snapshot']
+
+/** Runs the behaviour suite on the locations that `fresh` gives, each with `settings`. */
+export function runSuite(name, capabilities, fresh, settings = {}) {
+  const locations = new WeakMap()
+  const openAt = async (location, options) => {
+    const store = await open(location, { ...settings, ...options })
+    locations.set(store, location)
+    return store
+  }
+  const lasting = !/^(memory|null):/.test(fresh())
+  behaviourSuite({
+    name,
+    capabilities,
+    open: (options) => openAt(fresh(), options),
+    reopen: lasting ? (first, options) => openAt(locations.get(first), options) : undefined,
+    describe,
+    it,
+    expect,
+  })
+}
