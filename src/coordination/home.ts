@@ -33,3 +33,10 @@ export function refuseInTransaction({ buffered }: Context, what: string): void {
   if (!buffered) return
   throw new CacheError('UNSUPPORTED', `${what} cannot be part of a transaction. Use it outside.`)
 }
+
+/** The home of something that callers wait for, which lives in a single key. */
+export function singleKeyHome(store: object, kind: string, name: string): Context {
+  const context = homeOf(store, kind, name, 'atomic')
+  refuseInTransaction(context, `A ${kind}`)
+  return context
+}

@@ -25,7 +25,7 @@ const WAIT_RULES: Rules = {
 const POLL = { watched: 500, unwatched: 100 }
 
 /** Refuses bad options and an aborted signal, and gives the milliseconds that the call may wait. */
-export function patienceOf(options: WaitOptions | undefined, call: string): number {
+function patienceOf(options: WaitOptions | undefined, call: string): number {
   checkOptions(options, WAIT_RULES, call)
   options?.signal?.throwIfAborted()
   return toMilliseconds(options?.timeout ?? null, 'timeout')

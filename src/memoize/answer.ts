@@ -3,7 +3,8 @@ import { type Awaitable, after, isThenable, rescue } from '../basics/awaitable.j
 import { hasCode } from '../basics/errors.js'
 import type { Flight } from '../store/flights.js'
 import { tally } from '../store/reads.js'
-import { fly, type Loaded, startFlight } from './load.js'
+import { compute, fly, type Loaded, share } from './load.js'
+import { loadLocked } from './locked.js'
 import { isSwitchedOff, type Recalled, recall } from './recall.js'
 import type { Request } from './request.js'
 import type { Detailed } from './types.js'
@@ -23,8 +24,14 @@ export function bypass({ run }: Pick<Request, 'run'>): Answer {
 export function refresh(request: Request): Answer {
   return after(isSwitchedOff(request), (off) => {
     if (off) return bypass(request)
-    request.context.session.flights.notice({ type: 'invalidate', ...request.address })
-    return after(fly(request, startFlight(request)), ({ value }) => miss(value))
+    // The read takes in what others did before now, which must not count against this load.
+    return after(recall(request), () => {
+      request.context.session.flights.notice({ type: 'invalidate', ...request.address })
+      return after(
+        load(request, () => false),
+        miss,
+      )
+    })
   })
 }
 
@@ -37,14 +44,29 @@ function lookUp(request: Request): Answer {
     const usable = fresh || (found !== undefined && -found.freshFor < policy.whileRevalidating)
     tally(context, key, address.key, usable)
     if (!usable) return loadOrJoin(request, earlier, found)
-    if (!fresh || isDueEarly(request, found)) revalidate(request)
+    if (!fresh || isDueEarly(request, found)) revalidate(request, found)
     return served(request, found, fresh ? 'hit' : 'stale')
   })
 }
 
+/** A caller who expects no promise cannot wait for another's load. */
 function joinable({ context, address, policy }: Request): Flight<Loaded> | undefined {
-  if (policy.syncOnly) return undefined
+  if (context.mode === 'sync' && !policy.gavePromise) return undefined
   return context.session.flights.joinable(address) as Flight<Loaded> | undefined
+}
+
+function load(
+  request: Request,
+  suffices: (found: Recalled) => boolean,
+  inBackground = false,
+): Awaitable<Loaded> {
+  return fly(request, (flight) => {
+    if (request.policy.lock && !request.context.session.readOnly)
+      return loadLocked(request, suffices)
+    // Even a synchronous function then runs only after the caller has been answered.
+    if (inBackground) return Promise.resolve().then(() => compute(request, flight))
+    return compute(request, flight)
+  })
 }
 
 function loadOrJoin(
@@ -52,31 +74,32 @@ function loadOrJoin(
   earlier: Flight<Loaded> | undefined,
   stale: Recalled | undefined,
 ): Answer {
-  const { context, policy } = request
-  const shared = earlier && !earlier.isOvertaken ? earlier : joinable(request)
-  const flight = shared ?? startFlight(request)
-  const startedAt = stale ? context.now() : 0
+  const shared = (earlier && !earlier.isOvertaken ? earlier : joinable(request))?.result
   return rescue(
     () =>
-      shared?.result
-        ? shared.result.then(({ copy }) => copy()).then(miss)
-        : after(fly(request, flight), ({ value }) => miss(value)),
+      shared
+        ? shared.then((loaded) => after(share(request, loaded), (value) => miss({ value })))
+        : after(
+            load(request, () => true),
+            miss,
+          ),
     (error) => {
-      if (!stale || hasCode(error, 'UNSERIALIZABLE')) throw error
-      flight.tags ??= stale.tags
-      if (flight.isOvertaken || startedAt - context.now() + stale.freshFor <= -policy.ifError) {
-        throw error
-      }
-      context.session.errors.report(error)
-      return served(request, stale, 'stale')
+      if (!stale || !request.policy.ifError || hasCode(error, 'UNSERIALIZABLE')) throw error
+      // Looked up again, since it may have been invalidated or grown too old meanwhile.
+      return after(recall(request), (found) => {
+        if (!found || -found.freshFor >= request.policy.ifError) throw error
+        request.context.session.errors.report(error)
+        return served(request, found, found.freshFor > 0 ? 'hit' : 'stale')
+      })
     },
   )
 }
 
-function revalidate(request: Request): void {
+function revalidate(request: Request, old: Recalled): void {
   const { session } = request.context
   if (session.readOnly || session.flights.joinable(request.address)) return
-  Promise.resolve(fly(request, startFlight(request), true)).catch(session.errors.report)
+  const loading = load(request, (found) => found.entry.stamp !== old.entry.stamp, true)
+  Promise.resolve(loading).catch(session.errors.report)
 }
 
 /**
@@ -88,11 +111,12 @@ function isDueEarly({ policy }: Request, { notes, freshFor }: Recalled): boolean
   return -(notes.cost ?? 0) * Number(policy.earlyRefresh) * Math.log(Math.random()) >= freshFor
 }
 
-function served({ policy }: Request, found: Recalled, status: 'hit' | 'stale'): Answer {
+function served({ context, policy }: Request, found: Recalled, status: 'hit' | 'stale'): Answer {
   const detailed = { value: found.value, status, age: found.age }
-  return found.notes.promised && !policy.syncOnly ? Promise.resolve(detailed) : detailed
+  const promised = policy.gavePromise || (found.notes.promised && !policy.syncOnly)
+  return promised && context.mode === 'sync' ? Promise.resolve(detailed) : detailed
 }
 
-function miss(value: unknown): Detailed<unknown> {
+function miss({ value }: Loaded): Detailed<unknown> {
   return { value, status: 'miss', age: 0 }
 }

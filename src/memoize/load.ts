@@ -8,29 +8,27 @@ import { commit, deadline, expiryOf, put, someTags } from '../store/writes.js'
 import { decode } from '../values/decode.js'
 import { encode } from '../values/encode.js'
 import type { Encoded } from '../values/formats.js'
+import { isSwitchedOff } from './recall.js'
 import type { Notes, Request } from './request.js'
 
 export interface Loaded {
   readonly value: unknown
-  /** Gives a caller who shared the load a value of its own. */
-  readonly copy: () => Awaitable<unknown>
+  /** The stored form, from which a caller who shared the load gets a value of its own. */
+  readonly encoded?: Encoded
 }
 
-export function startFlight({ context, policy, address }: Request): Flight<Loaded> {
-  const { session } = context
-  const { tags = [], ownTags } = policy
+/** Runs `work` as a load that later callers can share and invalidations can overtake. */
+export function fly(
+  { context: { session }, policy: { tags = [], ownTags }, address }: Request,
+  work: (flight: Flight) => Awaitable<Loaded>,
+): Awaitable<Loaded> {
   if (!session.gate.isShut) session.guardFlights()
   const flight = session.flights.start<Loaded>(address)
   if (typeof tags !== 'function') flight.tags = [...tags, ...ownTags]
-  return flight
-}
-
-/** With `deferred`, even a synchronous function runs only after the caller has been answered. */
-export function fly(request: Request, flight: Flight<Loaded>, deferred = false): Awaitable<Loaded> {
-  const end = (): void => request.context.session.flights.end(flight)
+  const end = (): void => session.flights.end(flight)
   let result: Awaitable<Loaded> | undefined
   try {
-    result = deferred ? Promise.resolve().then(() => load(request, flight)) : load(request, flight)
+    result = work(flight)
   } finally {
     if (!(result instanceof Promise)) end()
   }
@@ -38,7 +36,7 @@ export function fly(request: Request, flight: Flight<Loaded>, deferred = false):
   return flight.result ?? result
 }
 
-function load(request: Request, flight: Flight): Awaitable<Loaded> {
+export function compute(request: Request, flight: Flight): Awaitable<Loaded> {
   const { context, policy } = request
   const startedAt = context.now()
   const returned = request.run()
@@ -49,22 +47,27 @@ function load(request: Request, flight: Flight): Awaitable<Loaded> {
       'The function returned a promise, which sync.memoize cannot store. Use store.memoize.',
     )
   }
+  policy.gavePromise ||= promised
   return after(promised ? Promise.resolve(returned) : returned, (result) => {
     const notes: Notes = { version: policy.resultVersion }
     if (promised && context.mode === 'sync') notes.promised = true
     if (policy.earlyRefresh) notes.cost = context.now() - startedAt
     return after(present(request, result), ({ value, fits }) => {
-      const unstored = { value, copy: () => value }
-      if (!fits || (policy.shouldCache && !policy.shouldCache(result, ...request.args))) {
-        return unstored
-      }
-      const encoded = encodeResult(request, result)
-      if (!encoded) return unstored
-      const copy = (): Awaitable<unknown> =>
-        after(present(request, decodeCopy(request, encoded)), (again) => again.value)
-      return after(save(request, flight, result, encoded, notes), () => ({ value, copy }))
+      const wanted = fits && (!policy.shouldCache || policy.shouldCache(result, ...request.args))
+      const encoded = wanted ? encodeResult(request, result) : undefined
+      if (!encoded) return { value }
+      return after(save(request, flight, result, encoded, notes), () => ({ value, encoded }))
     })
   })
+}
+
+/** What a caller who shared a load gets: a copy, through its own schema. */
+export function share(request: Request, { value, encoded }: Loaded): Awaitable<unknown> {
+  if (!encoded) return value
+  const own =
+    typeof encoded.value === 'string' ? encoded : { ...encoded, value: encoded.value.slice() }
+  const copy = decode(own, request.key, request.context.options.codec)
+  return after(present(request, copy), (presented) => presented.value)
 }
 
 /** A new result goes through the schema as a stored one does, so that both have the same form. */
@@ -91,18 +94,14 @@ function encodeResult({ context }: Request, result: unknown): Encoded | undefine
   }
 }
 
-function decodeCopy({ context, key }: Request, { format, value }: Encoded): unknown {
-  const own = typeof value === 'string' ? value : value.slice()
-  return decode({ format, value: own }, key, context.options.codec)
-}
-
 function save(
-  { context, policy, key, address, args }: Request,
+  request: Request,
   flight: Flight,
   result: unknown,
   encoded: Encoded,
   notes: Notes,
 ): Awaitable<unknown> {
+  const { context, policy, key, address, args } = request
   const now = context.now()
   const ttl = typeof policy.ttl === 'function' ? policy.ttl(result, ...args) : policy.ttl
   const freshUntil = expiryOf(context, { ttl, expiresAt: policy.expiresAt }, now)
@@ -120,10 +119,11 @@ function save(
     tags: flight.tags,
     meta: meta === '{}' ? null : meta,
   }
-  return rescue<unknown>(() => {
+  const store = (): Awaitable<unknown> => {
     const operations = [put(context, address.key, encoded, details, now)]
     const guard = (): boolean => !flight.isOvertaken
     const storing = admit(context, () => commit(context, { operations, guard, now }))
     return after(storing, (stored) => stored && context.emit('set', key))
-  }, context.session.errors.report)
+  }
+  return after(isSwitchedOff(request), (off) => off || rescue(store, context.session.errors.report))
 }

@@ -4,6 +4,7 @@ import type { Context } from '../store/context.js'
 import { schemaFor } from '../store/reads.js'
 import { answer } from './answer.js'
 import { claimName, type Identity, identify } from './identity.js'
+import { needLock } from './locked.js'
 import {
   GET_OR_SET_RULES,
   type GetOrSetOptions,
@@ -29,6 +30,7 @@ export function memoizeSync(context: Context, fn: AnyFunction, options?: object)
 function prepare(context: Context, fn: AnyFunction, options: MemoizeOptions = {}): Identity {
   aFunction(fn, 'The first argument of memoize')
   checkOptions(options, MEMOIZE_RULES, 'memoize')
+  needLock(context, options)
   const identity = identify(fn, options)
   claimName(context, fn, identity, options)
   return identity
@@ -59,6 +61,7 @@ export async function getOrSet(
   context.gate.check()
   aFunction(load, 'The second argument of getOrSet')
   checkOptions(options, GET_OR_SET_RULES, 'getOrSet')
+  needLock(context, options)
   const address = { collection: context.collection, key: context.keys.encode(key, options.version) }
   const policy = policyOf({ ...options, schema: options.schema ?? schemaFor(context, key) }, [])
   return (await answer({ context, policy, key, address, args: [], run: () => load() })).value

@@ -1,16 +1,27 @@
 import {
+  aBoolean,
   aDuration,
   aFunction,
   anInteger,
   aString,
+  checkOptions,
   orFunction,
   type Rules,
   rule,
 } from '../basics/arguments.js'
 import type { Duration } from '../basics/time.js'
+import { aSpan } from '../coordination/lease.js'
 import { EXPIRY_RULES, someTags } from '../store/writes.js'
 import { aSchema, type Schema } from '../values/schema.js'
 import type { AnyFunction } from './types.js'
+
+/** The details of the `lock` option. */
+export interface MemoizeLock {
+  /** How soon another takes over from a holder that died or stalled. Default: 5 s. */
+  ttl?: Duration | undefined
+  /** After waiting this long, a caller runs the function without the lock. Default: never. */
+  timeout?: Duration | undefined
+}
 
 /** How results of type `R`, from the arguments `A`, are kept. */
 export interface CachingOptions<R = unknown, A extends unknown[] = unknown[]> {
@@ -27,6 +38,8 @@ export interface CachingOptions<R = unknown, A extends unknown[] = unknown[]> {
   staleIfError?: Duration | undefined
   /** Refreshes at random shortly before expiry. A number above 1 makes that earlier. */
   earlyRefresh?: boolean | number | undefined
+  /** Of the processes and tabs that need a result, one runs the function and the others wait. */
+  lock?: boolean | MemoizeLock | undefined
   /** A stored result that fails this is a miss. */
   schema?: Schema | undefined
 }
@@ -61,6 +74,10 @@ const CACHING_RULES: Rules = {
     'true, false or a positive number',
     (value) => typeof value === 'boolean' || (Number.isFinite(value) && (value as number) > 0),
   ),
+  lock(lock, name): void {
+    if (typeof lock !== 'object') aBoolean(lock, name)
+    else checkOptions(lock, { ttl: aSpan, timeout: aDuration }, name)
+  },
   schema: aSchema,
 }
 

@@ -11,7 +11,7 @@ export interface Recalled {
   readonly age: number
   /** Milliseconds until the result stops being fresh; 0 or less once it has. */
   readonly freshFor: number
-  readonly tags: readonly string[]
+  readonly entry: StoredEntry
   readonly notes: Notes
 }
 
@@ -40,7 +40,7 @@ function assess(request: Request, entry: StoredEntry): Awaitable<Recalled | unde
   return after(policy.schema ? validated(context, policy.schema, stored, key) : stored, (value) => {
     const now = context.now()
     const freshFor = (notes.freshUntil ?? entry.expiresAt ?? Infinity) - now
-    return { value, age: Math.max(0, now - entry.storedAt), freshFor, tags: entry.tags, notes }
+    return { value, age: Math.max(0, now - entry.storedAt), freshFor, entry, notes }
   })
 }
 

@@ -15,6 +15,8 @@ export interface Policy extends CachingOptions {
   readonly resultVersion?: string | undefined
   /** Whether a promise from the function is a mistake. */
   readonly syncOnly?: boolean
+  /** Whether the function has been seen to return one. */
+  gavePromise?: boolean
 }
 
 export function policyOf(options: CachingOptions, ownTags: readonly string[]): Policy {

@@ -5,7 +5,7 @@ import { purgeTag, remove } from '../store/removals.js'
 import { answer, bypass, refresh } from './answer.js'
 import type { Identity } from './identity.js'
 import type { MemoizeOptions } from './options.js'
-import { type Recalled, recall } from './recall.js'
+import { isSwitchedOff, type Recalled, recall } from './recall.js'
 import { type Policy, policyOf, type Request } from './request.js'
 import type { AnyFunction, Detailed } from './types.js'
 
@@ -45,8 +45,7 @@ export function wrap(
     })
 
   const wrapper: AnyFunction = method((request) => after(detailed(request), bareValue))
-  Object.defineProperties(wrapper, { name: { value: fn.name }, length: { value: fn.length } })
-  return Object.assign(wrapper, {
+  return Object.assign(namedAs(fn, wrapper), {
     key(this: unknown, ...args: unknown[]): string {
       return identity.keyOf(this === wrapper ? undefined : this, args)
     },
@@ -64,11 +63,16 @@ export function wrap(
   })
 }
 
+export function namedAs({ name, length }: AnyFunction, wrapper: AnyFunction): AnyFunction {
+  return Object.defineProperties(wrapper, { name: { value: name }, length: { value: length } })
+}
+
 function bareValue({ value }: Detailed<unknown>): unknown {
   return value
 }
 
 function fresh(request: Request): Awaitable<Recalled | undefined> {
   request.context.gate.check()
-  return after(recall(request), (found) => (found && found.freshFor > 0 ? found : undefined))
+  const finding = after(isSwitchedOff(request), (off) => (off ? undefined : recall(request)))
+  return after(finding, (found) => (found && found.freshFor > 0 ? found : undefined))
 }

@@ -3,10 +3,11 @@ import { aFunction, anObject, checkOptions } from '../basics/arguments.js'
 import { isThenable } from '../basics/awaitable.js'
 import { CacheError, show } from '../basics/errors.js'
 import { claimName, identify } from '../memoize/identity.js'
+import { needLock } from '../memoize/locked.js'
 import { isAsyncFunction, promised } from '../memoize/memoize.js'
 import { MEMOIZE_RULES, type MemoizeOptions } from '../memoize/options.js'
 import type { AnyFunction, Memoized, MemoizedSync } from '../memoize/types.js'
-import { wrap } from '../memoize/wrapper.js'
+import { namedAs, wrap } from '../memoize/wrapper.js'
 import { type Context, contextOf, syncContext } from '../store/context.js'
 import type { Store } from '../store/store.js'
 import { open } from './open.js'
@@ -44,16 +45,18 @@ export function scache(options: ScacheOptions = {}): Scache {
   checkOptions(options, { store: anObject, ...MEMOIZE_RULES }, 'scache')
   const { store, ...rest } = options
   return (fn: AnyFunction, method?: ClassMethodDecoratorContext): never => {
+    refuseOtherDecorators(method)
     aFunction(fn, 'What scache wraps or decorates')
     const identity = identify(fn, rest, typeof method?.name === 'string' ? method.name : '')
     const claim = (opened: AnyStore): Context => {
       const context = contextOf(opened)
+      needLock(context, rest)
       claimName(context, fn, identity, rest)
       return context
     }
 
     const ready = store && !isThenable(store) ? claim(store) : undefined
-    if (ready && can(ready.backend, 'sync') && !isAsyncFunction(fn)) {
+    if (ready && can(ready.backend, 'sync') && !isAsyncFunction(fn) && !rest.lock) {
       const context = syncContext(ready)
       return wrap(fn, rest, identity, (action) => action(context), false) as never
     }
@@ -69,8 +72,24 @@ export function scache(options: ScacheOptions = {}): Scache {
   }
 }
 
+/** `experimentalDecorators` passes a name where the standard passes a context. */
+function refuseOtherDecorators(context: unknown): void {
+  const { kind = 'method' } = Object(context)
+  if (kind === 'method' && typeof context !== 'string') return
+  throw new CacheError(
+    'INVALID_ARGUMENT',
+    'scache decorates methods only, and as a standard decorator: turn experimentalDecorators off.',
+  )
+}
+
+/** Nobody can listen to this store's errors, so the first one goes to the console. */
 function openDefault(): Promise<AnyStore> {
-  defaultStore ??= open().catch((error) => {
+  let warned = false
+  const onError = (error: CacheError): void => {
+    if (!warned) console.warn(`isocache: ${error.message}`)
+    warned = true
+  }
+  defaultStore ??= open(undefined, { fallback: 'memory', onError }).catch((error) => {
     defaultStore = undefined
     throw error
   })
@@ -79,13 +98,14 @@ function openDefault(): Promise<AnyStore> {
 
 function mustPromise(fn: AnyFunction): AnyFunction {
   if (isAsyncFunction(fn)) return fn
-  return function (this: unknown, ...args: unknown[]): unknown {
+  function checked(this: unknown, ...args: unknown[]): unknown {
     const result = fn.apply(this, args)
     if (isThenable(result)) return result
     throw new CacheError(
       'INVALID_ARGUMENT',
-      `${show(fn.name)} is synchronous, and can only stay so with an open SQLite store. ` +
-        'Pass one as the store option, or make the function async.',
+      `${show(fn.name)} is synchronous, and can only stay so with an open SQLite store and no ` +
+        'lock. Pass such a store as the store option, or make the function async.',
     )
   }
+  return namedAs(fn, checked)
 }

@@ -1,0 +1,130 @@
+/** Who holds a lock, kept in one entry, and the renewing of one holder's part in it. */
+import type { Rule } from '../basics/arguments.js'
+import { ignore } from '../basics/awaitable.js'
+import { asyncDispose } from '../basics/dispose.js'
+import { CacheError, closed, invalid } from '../basics/errors.js'
+import { inBackground, startTimer, toMilliseconds } from '../basics/time.js'
+import { atomically } from '../store/atomically.js'
+import type { Context } from '../store/context.js'
+import { readState, writeState } from './state.js'
+
+/** A hold on a lock, or on one permit of a semaphore. `await using` releases it. */
+export interface Lease extends AsyncDisposable {
+  /** Aborted when the lease is lost: it ran out before it could be renewed, or the store closed. */
+  readonly signal: AbortSignal
+  /** Lets go, and says whether the lease was still held. Calling it again does nothing. */
+  release(): Promise<boolean>
+}
+
+/** A holder, or a waiter that is to be next. */
+export interface Claim {
+  readonly id: string
+  /** When it runs out. */
+  readonly until: number
+  /** Only a waiter has this: when it began to wait. */
+  readonly since?: number
+}
+
+export const aSpan: Rule = (value, name) => {
+  const milliseconds = toMilliseconds(value, name)
+  if (milliseconds >= 1 && milliseconds < Infinity) return
+  throw invalid(name, 'a finite duration of 1 ms or more', value)
+}
+
+/** Lets `change` alter the claims that have not run out. `tx` is a transaction. */
+export async function amend<T>(
+  tx: Context,
+  key: string,
+  change: (claims: Map<string, Claim>, now: number) => T,
+): Promise<T> {
+  const stored = (await readState<Claim[]>(tx, key)) ?? []
+  const now = tx.now()
+  const claims = new Map(stored.filter((it) => it.until > now).map((it) => [it.id, it]))
+  const before = JSON.stringify([...claims.values()])
+  const result = change(claims, now)
+  const left = [...claims.values()]
+  if (JSON.stringify(left) !== before) {
+    await writeState(tx, key, left, Math.max(now, ...left.map((it) => it.until)))
+  }
+  return result
+}
+
+export function disposable(signal: AbortSignal, letGo: () => Promise<boolean>): Lease {
+  let released = false
+  const release = async (): Promise<boolean> => {
+    if (released) return false
+    released = true
+    return letGo()
+  }
+  return { signal, release, [asyncDispose]: () => release().then(ignore) } as unknown as Lease
+}
+
+/** Renews a claim that was just stored, a few times in each `ttl`, until it is released or lost. */
+export function keep(context: Context, key: string, { id, until }: Claim, ttl: number): Lease {
+  const { session } = context
+  const lost = new AbortController()
+  let timer: ReturnType<typeof startTimer> | undefined
+  let renewing = false
+  let ended = false
+
+  const withdraw = async (): Promise<boolean> =>
+    atomically(context, (tx) => amend(tx, key, (claims) => claims.delete(id)))
+
+  function end(reason?: CacheError): void {
+    if (reason && !ended) lost.abort(reason)
+    ended = true
+    clearTimeout(timer)
+    forget()
+  }
+
+  function schedule(): void {
+    timer = inBackground(startTimer(tick, Math.min(ttl / 3, until - context.now())))
+  }
+
+  function tick(): void {
+    if (until <= context.now()) end(ranOut())
+    else if (!renewing) renew()
+    if (!ended) schedule()
+  }
+
+  /** After a failure the next tick tries again, for as long as the claim lasts. */
+  async function renew(): Promise<void> {
+    renewing = true
+    try {
+      const renewed = await atomically(context, (tx) =>
+        amend(
+          tx,
+          key,
+          (claims, now) => claims.has(id) && claims.set(id, { id, until: now + ttl }).get(id),
+        ),
+      )
+      if (renewed) until = renewed.until
+      else end(ranOut())
+    } catch (error) {
+      if (!ended) session.errors.report(error)
+    }
+    renewing = false
+  }
+
+  function close(): Promise<unknown> {
+    end(closed())
+    return withdraw().catch(ignore)
+  }
+
+  const forget = session.onClose(close)
+  if (session.gate.isShut) close()
+  else schedule()
+
+  return disposable(lost.signal, async () => {
+    // Closing withdraws it.
+    if (session.gate.isShut) return false
+    end()
+    const held = await session.gate.run<boolean>(withdraw)
+    if (!held) lost.abort(ranOut())
+    return held && !lost.signal.aborted
+  })
+}
+
+function ranOut(): CacheError {
+  return new CacheError('TIMEOUT', 'The lease ran out before it was renewed. Raise its ttl.')
+}

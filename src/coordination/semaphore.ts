@@ -1,0 +1,23 @@
+import { checkOptions, integerFrom } from '../basics/arguments.js'
+import type { AnyEntries } from './home.js'
+import { aSpan } from './lease.js'
+import { type LeaseOptions, Permits } from './permits.js'
+
+export interface SemaphoreOptions extends LeaseOptions {
+  /** How many leases can be held at once. Default: 1. */
+  permits?: number | undefined
+}
+
+/**
+ * Lets a number of callers in at once, across processes and tabs.
+ *
+ * @example
+ * const downloads = new Semaphore(cache, 'downloads', { permits: 4 })
+ * await downloads.run(({ signal }) => fetch(url, { signal }))
+ */
+export class Semaphore extends Permits {
+  constructor(store: AnyEntries, name: string, options?: SemaphoreOptions) {
+    checkOptions(options, { permits: integerFrom(1), ttl: aSpan }, 'Semaphore')
+    super(store, 'Semaphore', name, options?.permits ?? 1, options)
+  }
+}

@@ -1,0 +1,83 @@
+import { aFunction, checkOptions, integerFrom, type Rules } from '../basics/arguments.js'
+import { type Duration, toMilliseconds } from '../basics/time.js'
+import type { AnyFunction } from '../memoize/types.js'
+import type { Context } from '../store/context.js'
+import { type AnyEntries, singleKeyHome } from './home.js'
+import { aSpan } from './lease.js'
+import { readState, STATE, writeState } from './state.js'
+import { Turns } from './turns.js'
+import { type Tried, Waiters, type WaitOptions } from './waiters.js'
+
+export interface ThrottleOptions {
+  /** The most calls that start in any span of `per`. */
+  limit: number
+  per: Duration
+}
+
+/** When some calls stop counting, and how many they are. */
+type Batch = [until: number, calls: number]
+
+const RULES = { limit: integerFrom(1), per: aSpan } satisfies Rules
+
+/** Past this many batches, calls that are close in time share one, which keeps the entry small. */
+const BATCHES = 64
+
+/**
+ * Limits how often calls start, across processes and tabs. The window slides, so no burst can
+ * straddle two windows and exceed the limit.
+ *
+ * @example
+ * const search = new Throttle(cache, 'search', { limit: 10, per: '1s' }).wrap(callApi)
+ */
+export class Throttle {
+  readonly #limit: number
+  readonly #per: number
+  readonly #turns: Turns
+  readonly #waiters: Waiters
+
+  constructor(store: AnyEntries, name: string, options: ThrottleOptions) {
+    checkOptions(options, RULES, 'Throttle')
+    RULES.limit(options?.limit, 'limit')
+    RULES.per(options.per, 'per')
+    const context = singleKeyHome(store, 'Throttle', name)
+    this.#limit = options.limit
+    this.#per = toMilliseconds(options.per, 'per')
+    this.#turns = new Turns(context)
+    this.#waiters = new Waiters(context, `the Throttle ${JSON.stringify(name)}`)
+  }
+
+  /** Waits until the limit allows a call, then runs `fn`. A call that fails counts all the same. */
+  async run<T>(fn: () => T | PromiseLike<T>, options?: WaitOptions): Promise<T> {
+    aFunction(fn, 'The first argument of run')
+    await this.#waiters.wait('run', options, () => this.#turns.run((tx) => this.#admit(tx)))
+    return fn()
+  }
+
+  /** A function that calls `fn` through `run`. */
+  wrap<F extends AnyFunction>(
+    fn: F,
+  ): (this: ThisParameterType<F>, ...args: Parameters<F>) => Promise<Awaited<ReturnType<F>>> {
+    aFunction(fn, 'The argument of wrap')
+    const throttle = this
+    return function (...args) {
+      return throttle.run(() => fn.apply(this, args))
+    }
+  }
+
+  async #admit(tx: Context): Promise<Tried<undefined>> {
+    const stored = (await readState<Batch[]>(tx, STATE)) ?? []
+    const now = tx.now()
+    const batches = stored.filter(([until]) => until > now)
+    const calls = batches.reduce((sum, [, count]) => sum + count, 0)
+    if (calls >= this.#limit) return (batches[0] as Batch)[0] - now
+
+    const [last, count] = batches.at(-1) ?? [-Infinity, 0]
+    const until = Math.max(last, now + this.#per)
+    const slot = (time: number): number => Math.floor((time * BATCHES) / this.#per)
+    const shares = last === until || (batches.length >= BATCHES && slot(last) === slot(until))
+    if (shares) batches.pop()
+    batches.push([until, shares ? count + 1 : 1])
+    await writeState(tx, STATE, batches, until)
+    return { value: undefined }
+  }
+}

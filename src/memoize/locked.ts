@@ -1,0 +1,77 @@
+/** The `lock` option: one process or tab runs the function, and the others wait for its result. */
+import { need } from '../backends/capabilities.js'
+import { ignore } from '../basics/awaitable.js'
+import { randomId } from '../basics/bytes.js'
+import { CacheError } from '../basics/errors.js'
+import { inBackground, sleep, toMilliseconds } from '../basics/time.js'
+import { amend, keep, type Lease } from '../coordination/lease.js'
+import { atomically } from '../store/atomically.js'
+import { type Context, privateContext } from '../store/context.js'
+import { compute, fly, type Loaded } from './load.js'
+import type { CachingOptions, MemoizeLock } from './options.js'
+import { type Recalled, recall } from './recall.js'
+import type { Request } from './request.js'
+
+const POLL = 100
+
+export function needLock({ backend, mode }: Context, { lock }: CachingOptions): void {
+  if (!lock) return
+  need(backend, 'atomic', 'The lock option')
+  if (mode === 'async') return
+  throw new CacheError('INVALID_ARGUMENT', 'sync.memoize cannot wait for a lock. Use memoize.')
+}
+
+/** `suffices` says whether a fresh result that somebody else stored meanwhile will do. */
+export async function loadLocked(
+  request: Request,
+  suffices: (found: Recalled) => boolean,
+): Promise<Loaded> {
+  const { ttl = 5000, timeout = null } = request.policy.lock as MemoizeLock
+  const giveUpAt = performance.now() + toMilliseconds(timeout, 'timeout')
+  let lease: Lease | false | undefined
+  const release = (): unknown => (lease ? lease.release().catch(ignore) : undefined)
+  let watching: ReturnType<typeof setInterval> | undefined
+  try {
+    for (let pause = 2; ; pause = Math.min(pause * 2, POLL)) {
+      // Without a working lock the result still comes, from a run of our own.
+      lease = await tryLock(request, toMilliseconds(ttl, 'ttl')).catch((error) => {
+        request.context.session.errors.report(error)
+        return undefined
+      })
+      const found = await recall(request)
+      if (found && found.freshFor > 0 && suffices(found))
+        return { value: found.value, encoded: found.entry }
+      if (lease !== false || performance.now() >= giveUpAt) break
+      await sleep(pause)
+    }
+    // A flight of its own, since invalidations from before the function starts do not touch it.
+    return await fly(request, (flight) => {
+      // Nobody should wait for a result that will not be stored.
+      watching = inBackground(setInterval(() => flight.isOvertaken && release(), POLL))
+      return compute(request, flight)
+    })
+  } finally {
+    clearInterval(watching)
+    await release()
+  }
+}
+
+/** Gives false while another holds the lock. */
+function tryLock({ context, address }: Request, ttl: number): Promise<Lease | false> {
+  const home = privateContext(context, 'memoize', '')
+  const id = randomId()
+  return context.gate.run(async () => {
+    const claim = await atomically(home, (tx) =>
+      amend(
+        tx,
+        address.key,
+        (claims, now) => claims.size === 0 && claims.set(id, { id, until: now + ttl }).get(id),
+      ),
+    )
+    if (!claim) return false
+    // A tab's view of the result's shard can be behind the lock's, until it commits there.
+    const checks = [{ ...address, stamp: null }]
+    await context.backend.commit({ operations: [], checks, now: context.now() })
+    return keep(home, address.key, claim, ttl)
+  })
+}

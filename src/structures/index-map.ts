@@ -1,0 +1,268 @@
+import type { Row } from '../backends/backend.js'
+import { need } from '../backends/capabilities.js'
+import {
+  aBoolean,
+  anything,
+  aString,
+  checkOptions,
+  integerFrom,
+  oneOf,
+  type Rules,
+} from '../basics/arguments.js'
+import { type AnyEntries, refuseInTransaction } from '../coordination/home.js'
+import { memoizeAsync } from '../memoize/memoize.js'
+import type { MemoizeOptions } from '../memoize/options.js'
+import type { AnyFunction, Memoized } from '../memoize/types.js'
+import { needWritable } from '../store/context.js'
+import { listPairs, type Pairs } from '../store/writes.js'
+import { fingerprint } from './comparing.js'
+import { resultsContext, stopLoads } from './index-results.js'
+import { type Kind, Ledger } from './ledger.js'
+import type { IndexHeader, Mapping, Pair } from './mapping.js'
+import * as mappings from './mapping.js'
+import { KEYS, usersKey } from './mapping.js'
+
+export interface IndexOptions {
+  /** By code point of the key (the default), or as first set. It is stored with the index. */
+  order?: 'key' | 'insertion' | undefined
+}
+
+export interface IndexRange {
+  reverse?: boolean | undefined
+  limit?: number | undefined
+}
+
+export interface IndexEnd {
+  side?: 'front' | 'back' | undefined
+}
+
+export interface IndexQueue extends IndexEnd {
+  /** Which of the index's queues. Its keys are the prefix, a hyphen and a number. */
+  prefix?: string | undefined
+}
+
+/** What an index's `transact` passes to its callback. */
+export type IndexTransaction<T = unknown> = Omit<Index<T>, 'memoize'>
+
+/** Items of an index never expire, so the options about time do not apply. */
+const MEMOIZE_OPTIONS = [
+  'name',
+  'key',
+  'cacheKey',
+  'version',
+  'shouldCache',
+  'schema',
+  'lock',
+] as const
+
+const INDEX: Kind<IndexHeader> = {
+  name: 'Index',
+  empty: { order: 'key', size: 0, next: 0 },
+  cure: 'Leave the option out, or copy the entries to an index of another name.',
+}
+
+const END_RULES: Rules = { side: oneOf('front', 'back') }
+const QUEUE_RULES: Rules = { ...END_RULES, prefix: aString }
+const RANGE_RULES: Rules = { reverse: aBoolean, limit: integerFrom(0) }
+
+/**
+ * An ordered map from strings to values, shared by all processes and tabs. Each call is atomic.
+ *
+ * @example
+ * const pages = new Index<string>(cache, 'pages', { order: 'insertion' })
+ * await pages.set(url, html)
+ * const oldest = await pages.popItem({ side: 'front' })
+ */
+export class Index<T = unknown> implements AsyncIterable<[string, T]> {
+  readonly #ledger: Ledger<IndexHeader>
+
+  /** `store` may be a transaction, to change several structures and entries together. */
+  constructor(store: AnyEntries, name: string, options?: IndexOptions) {
+    checkOptions(options, { order: oneOf('key', 'insertion') }, 'Index')
+    this.#ledger = Ledger.of(store, INDEX, name, { order: options?.order })
+    need(this.#ledger.context.backend, 'listing', 'Index')
+  }
+
+  /** The value, else `default`, else `undefined`. */
+  async get<D = undefined>(key: string, options?: { default?: D }): Promise<T | D> {
+    checkOptions(options, { default: anything }, 'get')
+    const item = await this.#ledger.run((mapping) => mapping.get(KEYS.encode(key)))
+    return item ? this.#ledger.decode<T>(item, key) : (options?.default as D)
+  }
+
+  has(key: string): Promise<boolean> {
+    return this.#ledger.run(async (mapping) => (await mapping.get(KEYS.encode(key))) !== undefined)
+  }
+
+  /** A key that is there already keeps its place. */
+  set(key: string, value: T): Promise<void> {
+    return this.update([[key, value]])
+  }
+
+  /** Sets all the pairs or none. */
+  async update(pairs: Pairs<T>): Promise<void> {
+    const items = listPairs(pairs).map(
+      ([key, value]) => [KEYS.encode(key), this.#ledger.encode(value)] as const,
+    )
+    return this.#ledger.run(async (mapping) => {
+      for (const [key, item] of items) await mappings.store(mapping, key, item)
+    })
+  }
+
+  /** The value of `key`, which is first set to `value` if there is none. */
+  async setDefault(key: string, value: T): Promise<T> {
+    const stored = KEYS.encode(key)
+    const item = this.#ledger.encode(value)
+    const found = await this.#ledger.run(async (mapping) => {
+      const old = await mapping.get(stored)
+      if (!old) await mappings.store(mapping, stored, item)
+      return old
+    })
+    return found ? this.#ledger.decode<T>(found, key) : value
+  }
+
+  /** Says whether the key was there. */
+  async delete(key: string): Promise<boolean> {
+    return (await this.#ledger.run((it) => mappings.discard(it, KEYS.encode(key)))) !== undefined
+  }
+
+  /** Removes the key and gives its value, else `default`. Of several callers, only one gets it. */
+  async pop<D = undefined>(key: string, options?: { default?: D }): Promise<T | D> {
+    checkOptions(options, { default: anything }, 'pop')
+    const pair = await this.#ledger.run((mapping) => this.#take(mapping, KEYS.encode(key)))
+    return pair ? pair[1] : (options?.default as D)
+  }
+
+  /** The pair at the back, or at the given side. */
+  async peekItem(options?: IndexEnd): Promise<[string, T] | undefined> {
+    checkOptions(options, END_RULES, 'peekItem')
+    return (await this.entries({ reverse: options?.side !== 'front', limit: 1 }))[0]
+  }
+
+  /** Removes the pair at the back, or at the given side, and gives it. */
+  async popItem(options?: IndexEnd): Promise<[string, T] | undefined> {
+    checkOptions(options, END_RULES, 'popItem')
+    const range = { reverse: options?.side !== 'front', limit: 1 }
+    return this.#ledger.run(async (mapping) => {
+      const [pair] = await mappings.list(mapping, range)
+      return pair && this.#take(mapping, pair[0])
+    })
+  }
+
+  /** Adds `value` at the back of a queue of numbered keys, and gives its key. */
+  async push(value: T, options?: IndexQueue): Promise<string> {
+    checkOptions(options, QUEUE_RULES, 'push')
+    const { prefix, side = 'back' } = options ?? {}
+    const item = this.#ledger.encode(value)
+    return this.#ledger.run(async (mapping) => {
+      const key = await mappings.queueNext(mapping, prefix, side)
+      await mappings.store(mapping, key, item)
+      return usersKey(key)
+    })
+  }
+
+  /** Removes the pair at the front of a queue that `push` made, and gives it. */
+  async pull(options?: IndexQueue): Promise<[string, T] | undefined> {
+    checkOptions(options, QUEUE_RULES, 'pull')
+    const { prefix, side = 'front' } = options ?? {}
+    return this.#ledger.run(async (mapping) => {
+      const key = await mappings.queueEnd(mapping, prefix, side)
+      return key === undefined ? undefined : this.#take(mapping, key)
+    })
+  }
+
+  async keys(range?: IndexRange): Promise<string[]> {
+    return (await this.#list(range, 'keys')).map(([key]) => usersKey(key))
+  }
+
+  async values(range?: IndexRange): Promise<T[]> {
+    return (await this.#list(range, 'values')).map((pair) => this.#decode(pair)[1])
+  }
+
+  /** The pairs in order, as they were at one instant. */
+  async entries(range?: IndexRange): Promise<Array<[string, T]>> {
+    return (await this.#list(range, 'entries')).map((pair) => this.#decode(pair))
+  }
+
+  /** Removes all pairs, and counts them. */
+  async clear(): Promise<number> {
+    const { context } = this.#ledger
+    needWritable(context)
+    const stopping = context.buffered ? undefined : context.gate.run(() => stopLoads(context))
+    return (await Promise.all([stopping, this.#ledger.run(mappings.clear)]))[1]
+  }
+
+  size(): Promise<number> {
+    return this.#ledger.run(({ header }) => header.size)
+  }
+
+  /** Whether `other` has the same keys with equal values. Between indexes, order counts too. */
+  async equals(other: Index<T> | Pairs<T>): Promise<boolean> {
+    const ordered = other instanceof Index
+    const both = await Promise.all([this.entries(), ordered ? other.entries() : listPairs(other)])
+    const [ours, theirs] = both.map((pairs) => {
+      const prints = [...new Map(pairs)].map(
+        ([key, value]) => JSON.stringify(key) + fingerprint(this.#ledger.context, value),
+      )
+      return ordered ? prints : prints.sort()
+    }) as [string[], string[]]
+    return ours.length === theirs.length && ours.every((print, at) => print === theirs[at])
+  }
+
+  /** As a store's `memoize`, but the results are items of this index and never expire. */
+  memoize<F extends AnyFunction>(
+    fn: F,
+    options?: Pick<MemoizeOptions<F>, (typeof MEMOIZE_OPTIONS)[number]>,
+  ): Memoized<F> {
+    this.#ledger.context.gate.check()
+    refuseInTransaction(this.#ledger.context, 'memoize')
+    checkOptions(
+      options,
+      Object.fromEntries(MEMOIZE_OPTIONS.map((it) => [it, anything])),
+      'memoize',
+    )
+    return memoizeAsync(resultsContext(this.#ledger), fn, options) as Memoized<F>
+  }
+
+  /**
+   * Stores all that `work` does to `tx`, or nothing if it throws. After a conflict `work` is run
+   * again, so it should have no other effects.
+   */
+  transact<R>(work: (tx: IndexTransaction<T>) => R | PromiseLike<R>): Promise<R> {
+    return this.#ledger.transact(work, (ledger) => new Index<T>(ledger, ''))
+  }
+
+  /** Streams the pairs in order, a page at a time. The index may be changed meanwhile. */
+  async *[Symbol.asyncIterator](): AsyncGenerator<[string, T]> {
+    const { backend, collection, gate, now } = this.#ledger.context
+    const prefix = await this.#ledger.run(mappings.orderedPrefix)
+    const next = backend.scan({ collection, prefix, values: true, now: now() })
+    for (let rows: Row[] | undefined = []; rows; rows = await gate.run<Row[] | undefined>(next)) {
+      for (const row of rows) {
+        const key = mappings.keyOfRow(row)
+        const item =
+          key === row.key
+            ? row.entry
+            : await gate.run<Row['entry']>(() => backend.get(collection, key))
+        if (item) yield this.#decode([key, item])
+      }
+    }
+  }
+
+  #list(range: IndexRange | undefined, call: string): Promise<Pair[]> {
+    checkOptions(range, RANGE_RULES, call)
+    const own = { ...range }
+    return this.#ledger.run((mapping) => mappings.list(mapping, own))
+  }
+
+  /** Decoded before the commit: a value that cannot be read stays where it is. */
+  async #take(mapping: Mapping, key: string): Promise<[string, T] | undefined> {
+    const item = await mappings.discard(mapping, key)
+    return item && this.#decode([key, item])
+  }
+
+  #decode([stored, item]: Pair): [string, T] {
+    const key = usersKey(stored)
+    return [key, this.#ledger.decode<T>(item, key)]
+  }
+}

@@ -1,0 +1,50 @@
+/** Lets memoize keep its results in an index, as ordinary items. */
+import { type Backend, type Batch, NOTHING_EVICTED, type Query } from '../backends/backend.js'
+import { purgeRows } from '../backends/fallbacks.js'
+import { ignore } from '../basics/awaitable.js'
+import { atomically } from '../store/atomically.js'
+import type { Context } from '../store/context.js'
+import type { Ledger } from './ledger.js'
+import { discard, type IndexHeader, KEYS, type Mapping, select, store, VALUES } from './mapping.js'
+
+export function resultsContext(ledger: Ledger<IndexHeader>): Context {
+  const { context } = ledger
+  // As `buffered`, or a result's first try would count as an invalidation and stop its second.
+  const save = (batch: Batch) =>
+    atomically({ ...context, buffered: true }, (tx) => ledger.draft(tx, (it) => apply(it, batch)))
+  const backend: Backend = {
+    ...context.backend,
+    commit: (batch) => (batch.guard ? save(batch) : ledger.run((it) => apply(it, batch))),
+    async purge(query): Promise<string[]> {
+      await stopLoads(context, query.tag)
+      return ledger.run((mapping) => purge(mapping, query))
+    },
+    hold: undefined,
+    close: ignore,
+  }
+  return { ...context, keys: KEYS, backend }
+}
+
+/** Tells the loads under way, in every process, that their results are not wanted. */
+export async function stopLoads(
+  { session, collection, now }: Context,
+  tag?: string,
+): Promise<void> {
+  const selection = { collection, prefix: VALUES, tag }
+  session.flights.notice({ type: 'invalidate', ...selection })
+  await purgeRows(session.backend, { ...selection, match: () => false, now: now() })
+}
+
+async function apply(mapping: Mapping, { operations, guard }: Batch) {
+  if (guard?.() === false) return undefined
+  for (const it of operations) {
+    await (it.type === 'put' ? store(mapping, it.key, it.entry) : discard(mapping, it.key))
+  }
+  return NOTHING_EVICTED
+}
+
+async function purge(mapping: Mapping, query: Query): Promise<string[]> {
+  const keys = (await select(mapping, query)).map(({ key }) => key)
+  for (const key of keys) await discard(mapping, key)
+  return keys
+}

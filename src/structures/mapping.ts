@@ -1,0 +1,141 @@
+/**
+ * How an index is stored: each value under `k:` and its key. With insertion order, the value's
+ * `meta` also has a position, and `o:` with that position holds the key.
+ */
+import type { Row, Scan, StoredEntry } from '../backends/backend.js'
+import { readRows } from '../backends/fallbacks.js'
+import { CacheError, show } from '../basics/errors.js'
+import { Keyspace } from '../store/keyspace.js'
+import { decode } from '../values/decode.js'
+import { encode } from '../values/encode.js'
+import type { Draft, Item } from './draft.js'
+import type { Side } from './sequence.js'
+
+export interface IndexHeader {
+  order: 'key' | 'insertion'
+  size: number
+  /** The position of the next new key. */
+  next: number
+}
+
+export type Mapping = Draft<IndexHeader>
+/** A stored key and its entry. */
+export type Pair = [string, StoredEntry]
+export type Range = Pick<Scan, 'reverse' | 'limit'>
+
+export const VALUES = 'k:'
+const ORDER = 'o:'
+export const KEYS = new Keyspace('', 1, (key) => VALUES + key)
+
+export function usersKey(stored: string): string {
+  return stored.slice(VALUES.length)
+}
+
+/** A key that is there already keeps its position. */
+export async function store(mapping: Mapping, key: string, item: Item): Promise<void> {
+  const { header } = mapping
+  const old = await mapping.get(key)
+  if (!old) header.size++
+  if (header.order === 'key') return mapping.put(key, item)
+  const position = old ? positionOf(old) : header.next++
+  if (!old) mapping.put(orderKey(position), encode(usersKey(key)))
+  mapping.put(key, {
+    ...item,
+    meta: JSON.stringify({ ...JSON.parse(item.meta ?? '{}'), position }),
+  })
+}
+
+/** A missing key is deleted too, which is how memoized loads that are under way learn of it. */
+export async function discard(mapping: Mapping, key: string): Promise<StoredEntry | undefined> {
+  const old = await mapping.get(key)
+  mapping.delete(key)
+  if (!old) return undefined
+  mapping.header.size--
+  if (mapping.header.order === 'insertion') mapping.delete(orderKey(positionOf(old)))
+  return old
+}
+
+export async function clear(mapping: Mapping): Promise<number> {
+  const { size } = mapping.header
+  for (const prefix of [VALUES, ORDER]) {
+    for (const { key } of await select(mapping, { prefix })) mapping.delete(key)
+  }
+  mapping.header.size = 0
+  mapping.changed = true
+  return size
+}
+
+export async function select(
+  { tx }: Mapping,
+  scan: Partial<Scan> & { prefix: string },
+): Promise<Row[]> {
+  return readRows(tx.backend, { collection: tx.collection, now: tx.now(), values: true, ...scan })
+}
+
+/** The prefix of the rows that come in the index's order. */
+export function orderedPrefix({ header }: Mapping): string {
+  return header.order === 'key' ? VALUES : ORDER
+}
+
+/** The stored key that one of those rows stands for. */
+export function keyOfRow({ key, entry }: Row): string {
+  return key.startsWith(VALUES) ? key : VALUES + decode(entry as StoredEntry, key)
+}
+
+export async function list(mapping: Mapping, range: Range): Promise<Pair[]> {
+  const rows = await select(mapping, { ...range, prefix: orderedPrefix(mapping) })
+  return Promise.all(
+    rows.map(async (row): Promise<Pair> => {
+      const key = keyOfRow(row)
+      return [key, key === row.key ? (row.entry as StoredEntry) : await mapping.need(key)]
+    }),
+  )
+}
+
+function positionOf({ meta }: StoredEntry): number {
+  return JSON.parse(meta as string).position
+}
+
+function orderKey(position: number): string {
+  return ORDER + String(position).padStart(16, '0')
+}
+
+/** DiskCache's numbering: 15 digits that start in the middle, so that both ends can grow. */
+const MIDDLE = 500_000_000_000_000
+/** How those numbers begin. Looking at these alone passes over the index's other keys. */
+const LEADS = ['499', '500']
+
+function queueHead(prefix: string | undefined): string {
+  return KEYS.encode(prefix === undefined ? '' : `${prefix}-`)
+}
+
+/** The stored key at one end of a queue. */
+export async function queueEnd(
+  mapping: Mapping,
+  prefix: string | undefined,
+  side: Side,
+): Promise<string | undefined> {
+  const head = queueHead(prefix)
+  const match = (key: string): boolean => /^\d{15}$/.test(key.slice(head.length))
+  const reverse = side === 'back'
+  for (const lead of reverse ? [...LEADS].reverse() : LEADS) {
+    const [row] = await select(mapping, { prefix: head + lead, match, reverse, limit: 1 })
+    if (row) return row.key
+  }
+  return undefined
+}
+
+/** The stored key just beyond one end of a queue. */
+export async function queueNext(
+  mapping: Mapping,
+  prefix: string | undefined,
+  side: Side,
+): Promise<string> {
+  const end = await queueEnd(mapping, prefix, side)
+  const digits = String(end ? Number(end.slice(-15)) + (side === 'back' ? 1 : -1) : MIDDLE)
+  if (LEADS.includes(digits.slice(0, 3))) return queueHead(prefix) + digits
+  throw new CacheError(
+    'TOO_LARGE',
+    `The queue has no number left beyond ${show(usersKey(end as string))}. It starts afresh when empty.`,
+  )
+}
