@@ -19,6 +19,9 @@ const PORTABLE = {
 /** Entry points that need Node's modules. */
 const NODE_ONLY = { 'http-node': 'src/http/node.ts', cli: 'src/cli/main.ts' }
 
+/** The script of the page that `isocache inspect` serves. */
+const BROWSER_ONLY = { 'inspector-page': 'src/inspector/page.ts' }
+
 /** The browser build has its dependencies inside, so a plain `<script type="module">` loads it. */
 function library(target: 'node' | 'browser'): ViteUserConfig['build'] {
   const node = target === 'node'
@@ -29,7 +32,7 @@ function library(target: 'node' | 'browser'): ViteUserConfig['build'] {
     ssr: node,
     lib: {
       entry: Object.fromEntries(
-        Object.entries(node ? { ...PORTABLE, ...NODE_ONLY } : PORTABLE).filter(([, path]) =>
+        Object.entries({ ...PORTABLE, ...(node ? NODE_ONLY : BROWSER_ONLY) }).filter(([, path]) =>
           existsSync(path),
         ),
       ),

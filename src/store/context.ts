@@ -38,6 +38,7 @@ export function createContext(
   const limited = maxBytes < Infinity || maxEntries < Infinity
   if (limited) need(session.backend, 'limits', 'maxBytes or maxEntries')
   const events = new Events(collection, session.errors)
+  const reads = collection.startsWith(RESERVED) ? { hit: 0, miss: 0 } : session.reads
   return {
     session,
     backend: session.backend,
@@ -51,7 +52,10 @@ export function createContext(
     limits: limited ? { maxBytes, maxEntries, eviction } : undefined,
     now: clock ? () => readClock(clock) : () => Date.now(),
     events,
-    emit: events.emit,
+    emit(name, key): void {
+      if (name === 'hit' || name === 'miss') reads[name]++
+      events.emit(name, key)
+    },
   }
 }
 

@@ -78,7 +78,7 @@ export class Events {
     return listeners.add(listener)
   }
 
-  readonly emit = (name: KeyEventName, key: string): void => {
+  emit(name: KeyEventName, key: string): void {
     this.counts[name]++
     this.#listeners.get(name)?.call({ key, collection: this.#collection }, this.#errors.report)
   }

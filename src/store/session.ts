@@ -8,6 +8,8 @@ import { Gate } from './gate.js'
 export class Session {
   readonly gate = new Gate(closed)
   readonly flights = new Flights()
+  /** Reads of all the users' collections, which `stats({ reset })` leaves alone. */
+  readonly reads = { hit: 0, miss: 0 }
   readonly #stops = new Set<() => void>()
   #guardingFlights = false
   #closing: Promise<void> | undefined

@@ -9,7 +9,7 @@ import {
   type Query,
 } from '../backend.js'
 import type { Mutation, Removal } from './mutation.js'
-import { countRows, expiredKeys, getHead, scanRows, UNBOUNDED } from './rows.js'
+import { countRows, expiredKeys, scanRows, UNBOUNDED } from './rows.js'
 import type { Tables } from './tables.js'
 
 const NO_KEYS: ReadonlySet<string> = new Set()
@@ -119,7 +119,7 @@ export class Planner {
   #holds({ checks, listings, guard }: Batch): boolean {
     const { db } = this.tables
     for (const { collection, key, stamp } of checks ?? []) {
-      if ((getHead(db, collection, key)?.stamp ?? null) !== stamp) return false
+      if ((this.tables.head(collection, key)?.stamp ?? null) !== stamp) return false
     }
     if (listings?.some(({ query, count }) => countRows(db, query) !== count)) return false
     return guard?.() ?? true
@@ -143,7 +143,7 @@ export class Planner {
     let entries = 0
     let bytes = 0
     for (const [key, operation] of operations) {
-      const old = getHead(this.tables.db, collection, key)
+      const old = this.tables.head(collection, key)
       entries += Number(operation.type === 'put') - Number(old !== undefined)
       bytes += (operation.type === 'put' ? operation.entry.size : 0) - (old?.size ?? 0)
     }

@@ -5,17 +5,19 @@ import type { Connection } from './engine/connection.js'
 import { firstNumber, type Parameter, PastPrefix, type Statement } from './engine/statement.js'
 import { damaged } from './storage/header.js'
 
-const HEAD = 'expires_at, stored_at, stamp, size, tags'
+const HEAD = 'expires_at, stored_at, stamp, size, tags, id'
 const ENTRY = `${HEAD}, format, meta, checksum, value`
 const BY_KEY = 'FROM entries WHERE collection = ? AND key = ?'
 const GET = `SELECT ${ENTRY} ${BY_KEY}`
-const GET_HEAD = `SELECT ${HEAD}, id ${BY_KEY}`
+const GET_HEAD = `SELECT ${HEAD} ${BY_KEY}`
 
 export interface StoredHead extends EntryHead {
   readonly id: number
 }
 
-export function readTags(row: Statement, column: number): readonly string[] {
+export interface StoredRow extends StoredEntry, StoredHead {}
+
+function readTags(row: Statement, column: number): readonly string[] {
   if (row.isNull(column)) return NO_TAGS
   try {
     return [...JSON.parse(row.text(column))].map(String)
@@ -35,8 +37,8 @@ function readHead(row: Statement): StoredHead {
   }
 }
 
-function readEntry(row: Statement, key: string): StoredEntry {
-  const value = row.verified(8, row.number(7))
+function readEntry(row: Statement, key: string): StoredRow {
+  const value = row.verified(9, row.number(8))
   if (value === undefined) throw damaged(`the value of ${show(key)} fails its checksum`)
   return {
     expiresAt: row.isNull(0) ? null : row.number(0),
@@ -44,13 +46,14 @@ function readEntry(row: Statement, key: string): StoredEntry {
     stamp: row.number(2),
     size: row.number(3),
     tags: readTags(row, 4),
-    format: row.number(5),
-    meta: row.textOrNull(6),
+    id: row.number(5),
+    format: row.number(6),
+    meta: row.textOrNull(7),
     value,
   }
 }
 
-export function getEntry(db: Connection, collection: string, key: string): StoredEntry | undefined {
+export function getEntry(db: Connection, collection: string, key: string): StoredRow | undefined {
   return db.sql(GET).first((row) => readEntry(row, key), collection, key)
 }
 
@@ -98,7 +101,7 @@ export function scanRows(
   let bytes = 0
   if (most === 0) return rows
   db.sql(`SELECT ${values ? `${ENTRY}, ` : ''}entries.key ${sql}`).each(parameters, (row) => {
-    const key = row.text(values ? 9 : 0)
+    const key = row.text(values ? 10 : 0)
     if (query.match && !query.match(key)) return true
     const entry = values ? readEntry(row, key) : undefined
     bytes += entry?.size ?? key.length

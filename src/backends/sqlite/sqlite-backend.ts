@@ -21,7 +21,7 @@ import { Housekeeping } from './housekeeping.js'
 import { Maintenance } from './maintenance.js'
 import { Planner } from './planner.js'
 import { Replica } from './replica.js'
-import { countRows, getEntry, getHead, scanRows, UNBOUNDED } from './rows.js'
+import { countRows, scanRows, UNBOUNDED } from './rows.js'
 import type { Storage } from './storage/storage.js'
 import type { Tables } from './tables.js'
 import { type Task, Writer } from './writer.js'
@@ -102,15 +102,15 @@ export class SqliteBackend implements Backend {
   }
 
   get(collection: string, key: string): StoredEntry | undefined {
-    return this.#read(({ db }) => getEntry(db, collection, key))
+    return this.#read((tables) => tables.get(collection, key))
   }
 
   head(collection: string, key: string): EntryHead | undefined {
-    return this.#read(({ db }) => getHead(db, collection, key))
+    return this.#read((tables) => tables.head(collection, key))
   }
 
   getMany(collection: string, keys: readonly string[]): Array<StoredEntry | undefined> {
-    return this.#read(({ db }) => keys.map((key) => getEntry(db, collection, key)))
+    return this.#read((tables) => keys.map((key) => tables.get(collection, key)))
   }
 
   scan(scan: Scan): Cursor {

@@ -2,7 +2,8 @@ import type { EvictionPolicy, Put, Usage } from '../backend.js'
 import type { Connection } from './engine/connection.js'
 import { CHECKSUM, firstNumber, firstText } from './engine/statement.js'
 import type { Mutation, Ranking, Use } from './mutation.js'
-import { getHead, type StoredHead } from './rows.js'
+import { RowCache } from './row-cache.js'
+import { getEntry, getHead, type StoredHead, type StoredRow } from './rows.js'
 
 /** A row of `collections`. Expired entries count until they are swept. */
 export interface Totals {
@@ -26,11 +27,24 @@ const UPDATE = `
 export class Tables {
   readonly db: Connection
   readonly #totals = new Map<string, Totals>()
+  readonly #cache = new RowCache()
   /** Counts writes and reads. It gives rows their ids and ranks their order. */
   #tick: number | undefined
 
   constructor(db: Connection) {
     this.db = db
+  }
+
+  get(collection: string, key: string): StoredRow | undefined {
+    const cached = this.#cache.get(collection, key)
+    if (cached) return cached
+    const row = getEntry(this.db, collection, key)
+    if (row) this.#cache.add(collection, key, row)
+    return row
+  }
+
+  head(collection: string, key: string): StoredHead | undefined {
+    return this.#cache.get(collection, key) ?? getHead(this.db, collection, key)
   }
 
   apply(mutation: Mutation): void {
@@ -53,7 +67,7 @@ export class Tables {
 
   /** Gives the head of the entry that was there. */
   remove(collection: string, key: string): StoredHead | undefined {
-    const old = getHead(this.db, collection, key)
+    const old = this.#cache.take(collection, key) ?? getHead(this.db, collection, key)
     if (!old) return undefined
     const totals = this.totals(collection)
     totals.entries--
@@ -115,11 +129,13 @@ export class Tables {
           .run(name, entries, bytes, policy)
     }
     if (this.#tick !== undefined) this.db.sql('UPDATE state SET tick = ?').run(this.#tick)
-    this.forget()
+    this.#totals.clear()
+    this.#tick = undefined
   }
 
   /** For when the rows have changed under us. */
   forget(): void {
+    this.#cache.clear()
     this.#totals.clear()
     this.#tick = undefined
   }
@@ -132,7 +148,8 @@ export class Tables {
   #put({ collection, key, entry }: Put): void {
     const { db } = this
     const { expiresAt, storedAt, stamp, size, format, meta, value } = entry
-    const old = getHead(db, collection, key)
+    const cached = this.#cache.take(collection, key)
+    const old = cached ?? getHead(db, collection, key)
     const totals = this.totals(collection)
     const tick = this.#nextTick()
     const id = old?.id ?? tick
@@ -144,6 +161,10 @@ export class Tables {
     } else {
       db.sql(INSERT).run(...row, collection, key)
       totals.entries++
+    }
+    if (cached) {
+      const fresh = { expiresAt, storedAt, stamp, size, tags: entry.tags, id, format, meta, value }
+      this.#cache.add(collection, key, fresh)
     }
     totals.bytes += size - (old?.size ?? 0)
     for (const tag of entry.tags) {

@@ -1,0 +1,48 @@
+import type { StoredRow } from './rows.js'
+
+const CAPACITY = 16 * 2 ** 20
+/** Roughly what V8 spends on a row besides its key and value. */
+const ROW_OVERHEAD = 200
+const LARGEST_ROW = 16 * 1024
+
+/**
+ * Small rows that were read lately, so that reading one again makes no call into WebAssembly.
+ * It starts over when it is full, which costs less than keeping an order on every read.
+ */
+export class RowCache {
+  readonly #collections = new Map<string, Map<string, StoredRow>>()
+  #bytes = 0
+
+  get(collection: string, key: string): StoredRow | undefined {
+    return this.#collections.get(collection)?.get(key)
+  }
+
+  /** Bytes are left out, since a reader may change those that it is given. */
+  add(collection: string, key: string, row: StoredRow): void {
+    if (typeof row.value !== 'string' || row.size > LARGEST_ROW) return
+    if (this.#bytes > CAPACITY) this.clear()
+    const rows = this.#collections.get(collection) ?? new Map<string, StoredRow>()
+    this.#collections.set(collection, rows.set(key, row))
+    this.#bytes += weightOf(row)
+  }
+
+  /** Removes a row, and gives it if it was there. */
+  take(collection: string, key: string): StoredRow | undefined {
+    const rows = this.#collections.get(collection)
+    const row = rows?.get(key)
+    if (!row) return undefined
+    rows?.delete(key)
+    if (rows?.size === 0) this.#collections.delete(collection)
+    this.#bytes -= weightOf(row)
+    return row
+  }
+
+  clear(): void {
+    this.#collections.clear()
+    this.#bytes = 0
+  }
+}
+
+function weightOf({ size, tags }: StoredRow): number {
+  return tags.reduce((bytes, tag) => bytes + tag.length, size + ROW_OVERHEAD)
+}
