@@ -1,0 +1,96 @@
+/** One request to a cached fetch: what it asks of the cache, and where its response belongs. */
+import { sha256 } from '@noble/hashes/sha2.js'
+import { aString } from '../../basics/arguments.js'
+import { type Directives, directivesOf } from '../headers/cache-control.js'
+import { members } from '../headers/lists.js'
+import { keyFor, ownTag, type Place } from '../shelf.js'
+import type { Settings } from './options.js'
+
+/** The arguments of `fetch`, in one form. */
+export interface Asked {
+  readonly request: Request
+  readonly mode: RequestCache
+  /** The caller's own. That of a `Request` stops following it once the request is collected. */
+  readonly signal: AbortSignal | undefined
+  /** What a `Request` does not carry: the options of one runtime, such as `dispatcher`. */
+  readonly extras: RequestInit
+}
+
+export interface Call extends Asked {
+  readonly url: URL
+  readonly directives: Directives
+  readonly body: Uint8Array<ArrayBuffer> | null
+  readonly place: Place
+  /** Where a HEAD request finds the response to the same GET. */
+  readonly placeOfGet: Place | undefined
+}
+
+/** A page's or a worker's `fetch` has a cache of its own, applies CORS and hides redirects. */
+export const IN_BROWSER: boolean =
+  'isSecureContext' in globalThis && 'origin' in globalThis && !('Deno' in globalThis)
+
+const CREDENTIAL =
+  /(^|[-_])(auth|authorization|authentication|cookie|jwt|(api)?key|password|secret|session|token)([-_]|$)/
+/** Headers that say how to use the cache, and not what to get. */
+const STEERING = ['cache-control', 'pragma', 'range']
+
+export function isCrossOrigin(url: URL): boolean {
+  return IN_BROWSER && url.origin !== globalThis.origin
+}
+
+/** Whether we follow the redirects, so that each is cached by its own rules. */
+export function followsByHand({ redirect, method }: Request): boolean {
+  return !IN_BROWSER && redirect === 'follow' && (method === 'GET' || method === 'HEAD')
+}
+
+/** The URL that `fetch` would ask for: absolute, and without its fragment. */
+export function targetOf(input: RequestInfo | URL): URL {
+  const url = new URL((input instanceof Request ? input : new Request(input)).url)
+  url.hash = ''
+  return url
+}
+
+export function urlTag(url: URL): string {
+  return ownTag('url', [url.origin + url.pathname + url.search])
+}
+
+export function requestDirectives(headers: Headers): Directives {
+  const old = !headers.has('cache-control') && /\bno-cache\b/i.test(headers.get('pragma') ?? '')
+  return old ? new Map([['no-cache', '']]) : directivesOf(headers)
+}
+
+export async function prepare(asked: Asked, { partition, shared }: Settings): Promise<Call> {
+  const { request } = asked
+  const { method, headers, credentials, redirect } = request
+  const url = targetOf(request)
+  const owner = typeof partition === 'function' ? await partition(request) : partition
+  if (owner !== undefined) aString(owner, 'The result of partition')
+  const bodiless = method === 'GET' || method === 'HEAD'
+  const body = bodiless ? null : new Uint8Array(await request.clone().arrayBuffer())
+
+  // CORS hides Vary, so there any header may be one that the response depends on.
+  const telling = [...headers].filter(([name]) =>
+    isCrossOrigin(url)
+      ? !STEERING.includes(name)
+      : CREDENTIAL.test(name) || name === 'host' || (body && name === 'content-type'),
+  )
+  const identity = [url.href, owner, telling, body && sha256(body), credentials, redirect, shared]
+  const tags = [urlTag(url)]
+  const select = (name: string): string | null => normalise(name, headers.get(name))
+  const placeOf = (label: string): Place => ({ key: keyFor(label, url, identity), tags, select })
+  return {
+    ...asked,
+    url,
+    body,
+    directives: requestDirectives(headers),
+    place: placeOf(method),
+    placeOfGet: method === 'HEAD' ? placeOf('GET') : undefined,
+  }
+}
+
+/** Takes out the differences that mean nothing (RFC 9111 §4.1). Servers do go by order. */
+function normalise(name: string, value: string | null): string | null {
+  if (value === null) return null
+  const list = members(value).join(',')
+  return /^accept-(charset|encoding|language)$/.test(name) ? list.toLowerCase() : list
+}

@@ -1,0 +1,46 @@
+import { can } from '../../backends/capabilities.js'
+import { purgeTag } from '../../store/removals.js'
+import { STORE_PATIENCE } from '../relay.js'
+import type { Shelf } from '../shelf.js'
+import { within } from '../waiting.js'
+import { type Asked, prepare, targetOf, urlTag } from './call.js'
+import type { Settings } from './options.js'
+
+const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS', 'TRACE', 'QUERY']
+
+/** Removes what a request may have changed on the server (RFC 9111 §4.4). It never fails. */
+export async function invalidateAfter(
+  shelf: Shelf,
+  settings: Settings,
+  asked: Asked,
+  response: Response,
+): Promise<void> {
+  const { request } = asked
+  const failed = response.status >= 400 && !response.redirected
+  if (SAFE_METHODS.includes(request.method) || failed || !shelf.isWritable) return
+  const { context } = shelf
+
+  const remove = async (url: URL): Promise<unknown> => {
+    if (can(context.backend, 'purge')) return context.gate.run(() => purgeTag(context, urlTag(url)))
+    // Without tags, all that can be found is what this same user would get.
+    const { headers, credentials } = request
+    const head = new Request(url, { method: 'HEAD', headers, credentials })
+    const { place, placeOfGet = place } = await prepare({ ...asked, request: head }, settings)
+    return Promise.all([shelf.remove(place.key), shelf.remove(placeOfGet.key)])
+  }
+  const removals = affected(targetOf(request), response).map(remove)
+  await within(STORE_PATIENCE, Promise.all(removals).catch(context.session.errors.report))
+}
+
+/** The target, and the URLs of its origin that the response points to. */
+function affected(target: URL, { url, headers }: Response): URL[] {
+  const urls = new Map([[target.href, target]])
+  const base = url || target.href
+  for (const named of [url, headers.get('location'), headers.get('content-location')]) {
+    if (!named || !URL.canParse(named, base)) continue
+    const other = new URL(named, base)
+    other.hash = ''
+    if (other.origin === target.origin) urls.set(other.href, other)
+  }
+  return [...urls.values()]
+}

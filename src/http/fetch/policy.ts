@@ -1,0 +1,147 @@
+/** What RFC 9111 and RFC 5861 allow: which responses are stored, and when they may be used. */
+import { deadline } from '../../store/writes.js'
+import { type Directives, directivesOf, timeIn } from '../headers/cache-control.js'
+import { parseDate } from '../headers/dates.js'
+import { dateOf, statedAge, statedLifetime } from '../headers/freshness.js'
+import { varyNames } from '../headers/lists.js'
+import { isEndless } from '../headers/storable.js'
+import type { Head } from '../shelf.js'
+import type { Call } from './call.js'
+import type { Settings } from './options.js'
+
+const DAY = 86_400_000
+/** How long a stale response is kept for revalidation, `max-stale` and `force-cache`. */
+const AFTERLIFE = 7 * DAY
+
+/** Cacheable without saying so (RFC 9110 §15.1). */
+const HEURISTIC = [200, 203, 204, 300, 301, 308, 404, 405, 410, 414, 501]
+const UNDERSTOOD = [...HEURISTIC, 201, 202, 302, 303, 307, 400, 403, 500, 502, 503, 504]
+/** Answers to a range or a condition, which say nothing about the resource as a whole. */
+const PARTIAL = [206, 304, 412, 416]
+
+/** A response as the rules see it at one moment. Times are milliseconds. */
+export interface Standing {
+  readonly directives: Directives
+  /** Its age, counting the time in other caches. */
+  readonly age: number
+  /** How much longer it is fresh; 0 or less once it is stale. */
+  readonly freshFor: number
+  readonly mayBeStale: boolean
+  readonly whileRevalidating: number
+  readonly ifError: number
+}
+
+export function assess(head: Head, settings: Settings, now: number): Standing {
+  const { headers, requestedAt, receivedAt } = head
+  const { shared, ttl } = settings
+  const directives = directivesOf(headers)
+  const resident = Math.max(0, now - receivedAt)
+  // The corrected age of §4.2.3, which does not rely on our clock agreeing with the server's.
+  const age = statedAge(headers) + Math.max(0, receivedAt - requestedAt) + resident
+  const ours = ttl !== undefined && head.status < 400 ? ttl - resident : undefined
+  const stated = directives.has('no-cache')
+    ? 0
+    : statedLifetime(headers, directives, shared, receivedAt)
+
+  let freshFor =
+    stated === undefined ? (ours ?? guessLifetime(head, directives) - age) : stated - age
+  // The redirects that led here were not seen, and may have been for this once only.
+  if (head.redirectedTo) freshFor = Math.min(freshFor, ours ?? -resident)
+  if (settings.override) freshFor = ours ?? freshFor
+
+  const bans = ['no-cache', 'must-revalidate', ...(shared ? ['proxy-revalidate', 's-maxage'] : [])]
+  const allowance = (name: string, given: number): number =>
+    Math.max(timeIn(directives, name) ?? 0, head.status < 400 ? given : 0)
+  return {
+    directives,
+    age,
+    freshFor,
+    mayBeStale: !bans.some((name) => directives.has(name)),
+    whileRevalidating: allowance('stale-while-revalidate', settings.whileRevalidating),
+    ifError: allowance('stale-if-error', settings.ifError),
+  }
+}
+
+/** A tenth of the time since the last change, and at most a day (§4.2.2). */
+function guessLifetime({ status, headers, receivedAt }: Head, directives: Directives): number {
+  const modified = parseDate(headers.get('last-modified'), receivedAt)
+  if (modified === undefined || !(HEURISTIC.includes(status) || directives.has('public'))) return 0
+  return Math.min(Math.max(0, dateOf(headers, receivedAt) - modified) / 10, DAY)
+}
+
+/** Whether a response may go to anybody but the caller who asked for it. */
+export function mayShare({ request }: Call, head: Head, settings: Settings): boolean {
+  const { status, headers } = head
+  const directives = directivesOf(headers)
+  if (isEndless(headers) || varyNames(headers).includes('*')) return false
+  if (settings.shared) {
+    const allowed = ['public', 's-maxage', 'must-revalidate'].some((name) => directives.has(name))
+    if (directives.has('private') || (request.headers.has('authorization') && !allowed))
+      return false
+  }
+  if (settings.override && status < 400) return true
+  return directives.has('must-understand')
+    ? UNDERSTOOD.includes(status)
+    : !directives.has('no-store')
+}
+
+/** Whether a response may be stored (§3), and could ever be used if it were. */
+export function shouldStore(call: Call, head: Head, settings: Settings): boolean {
+  const { status, headers, receivedAt } = head
+  if (PARTIAL.includes(status) || !mayShare(call, head, settings)) return false
+  const addresses = [head.redirectedTo, headers.get('location'), headers.get('content-location')]
+  if (addresses.some((address) => /^([a-z]+:)?\/\/[^/?#]*@/i.test(address ?? ''))) return false
+
+  const standing = assess(head, settings, receivedAt)
+  if (standing.freshFor + graceOf(standing) > 0) return true
+  const stated = statedLifetime(headers, standing.directives, settings.shared, receivedAt)
+  if (stated === undefined && !HEURISTIC.includes(status)) return false
+  const validated = headers.has('etag') || headers.has('last-modified')
+  return validated || call.mode === 'force-cache' || (stated !== undefined && standing.mayBeStale)
+}
+
+function graceOf({ mayBeStale, whileRevalidating, ifError }: Standing): number {
+  return mayBeStale ? Math.max(whileRevalidating, ifError) : 0
+}
+
+export function keepUntil(head: Head, settings: Settings): number | null {
+  const standing = assess(head, settings, head.receivedAt)
+  const useful = Math.max(0, standing.freshFor) + Math.max(graceOf(standing), AFTERLIFE)
+  return deadline(head.receivedAt, useful)
+}
+
+/** Whether a response with this status shows that the stored one is out of date. */
+export function supersedes(status: number): boolean {
+  return status < 500 && status !== 408 && status !== 429 && !PARTIAL.includes(status)
+}
+
+/** `refresh` is to serve the response now and to ask for a new one in the background. */
+export type Verdict = 'serve' | 'refresh' | 'ask'
+
+export function judge(call: Call, standing: Standing): Verdict {
+  const { mode, directives: asked } = call
+  const { age, freshFor, mayBeStale, directives } = standing
+  if (mode === 'reload' || asked.has('no-cache')) return 'ask'
+  if (mode === 'force-cache' || mode === 'only-if-cached') {
+    return freshFor > 0 || mayBeStale ? 'serve' : 'ask'
+  }
+  // RFC 8246: a response that never changes is not worth asking about while it is fresh.
+  if (mode === 'no-cache') return freshFor > 0 && directives.has('immutable') ? 'serve' : 'ask'
+
+  const [maxAge, minFresh] = [timeIn(asked, 'max-age'), timeIn(asked, 'min-fresh')]
+  if (age >= (maxAge ?? Infinity) || freshFor < (minFresh ?? -Infinity)) return 'ask'
+  if (freshFor > 0) return 'serve'
+  if (!mayBeStale) return 'ask'
+  const maxStale = asked.get('max-stale') === '' ? Infinity : timeIn(asked, 'max-stale')
+  if (maxStale !== undefined) return -freshFor <= maxStale ? 'serve' : 'ask'
+  return maxAge === undefined && -freshFor < standing.whileRevalidating ? 'refresh' : 'ask'
+}
+
+/** Whether a response may stand in for a failure: of the network, or with `status` (RFC 5861 §4). */
+export function mayStandIn({ mode, directives }: Call, standing: Standing, status = 503): boolean {
+  if (![500, 502, 503, 504].includes(status)) return false
+  if (mode === 'reload' || mode === 'no-cache' || directives.has('no-cache')) return false
+  const allowance = Math.max(standing.ifError, timeIn(directives, 'stale-if-error') ?? 0)
+  const { freshFor, mayBeStale } = standing
+  return allowance > 0 && -freshFor < allowance && (freshFor > 0 || mayBeStale)
+}

@@ -1,0 +1,44 @@
+import { withMembers } from '../responses.js'
+import { type Asked, followsByHand } from './call.js'
+
+const MAX_REDIRECTS = 20
+/** What `fetch` keeps from another origin. */
+const OF_THE_ORIGIN = ['authorization', 'proxy-authorization', 'cookie', 'host']
+
+export function isRedirect({ status, headers }: Pick<Response, 'status' | 'headers'>): boolean {
+  return [301, 302, 303, 307, 308].includes(status) && headers.has('location')
+}
+
+/** Follows redirects as `fetch` does, but with each step going through the cache. */
+export async function follow(
+  first: Asked,
+  step: (asked: Asked) => Promise<Response>,
+): Promise<Response> {
+  let asked = first
+  for (let count = 0; count <= MAX_REDIRECTS; count++) {
+    const response = await step(asked)
+    if (!followsByHand(asked.request) || !isRedirect(response)) {
+      return count > 0 ? withMembers(response, { redirected: true }) : response
+    }
+    asked = { ...asked, request: redirected(asked.request, response.headers) }
+  }
+  throw new TypeError(`The request was redirected more than ${MAX_REDIRECTS} times.`)
+}
+
+function redirected(request: Request, answer: Headers): Request {
+  // A header gives its bytes as Latin-1, and servers put UTF-8 there.
+  const location = (answer.get('location') ?? '').replace(
+    /[\x80-\xff]/g,
+    (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`,
+  )
+  const from = new URL(request.url)
+  const to = new URL(location, from)
+  const crossing = to.origin !== from.origin
+  if (!/^https?:$/.test(to.protocol) || (crossing && request.mode === 'same-origin')) {
+    throw new TypeError(`The request may not be redirected to ${to.protocol}//${to.host}.`)
+  }
+  const headers = new Headers(request.headers)
+  if (crossing) for (const name of OF_THE_ORIGIN) headers.delete(name)
+  const { method, mode, credentials, referrer, referrerPolicy } = request
+  return new Request(to, { method, headers, mode, credentials, referrer, referrerPolicy })
+}

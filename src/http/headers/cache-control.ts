@@ -1,0 +1,38 @@
+import { members } from './lists.js'
+
+/** Directives by their names in lower case. One without an argument has the empty string. */
+export type Directives = ReadonlyMap<string, string>
+
+/** What stands for any greater number of seconds (RFC 9111 §1.2.2). */
+export const MAX_SECONDS = 2 ** 31
+
+export function directiveName(member: string): string {
+  return (/^[^=\s;]*/.exec(member)?.[0] ?? '').toLowerCase()
+}
+
+/** Of two directives with one name, the first counts (RFC 9111 §4.2.1). */
+export function directivesOf(headers: Headers): Directives {
+  const directives = new Map<string, string>()
+  for (const member of members(headers.get('cache-control'))) {
+    const name = directiveName(member)
+    const argument = member.slice(name.length).replace(/^=/, '')
+    const quoted = /^"(.*)"$/s.exec(argument)?.[1]
+    if (!directives.has(name)) directives.set(name, quoted?.replace(/\\(.)/gs, '$1') ?? argument)
+  }
+  return directives
+}
+
+/** The milliseconds in a count of seconds, if `text` is one. */
+export function deltaSeconds(text: string | undefined): number | undefined {
+  if (text === undefined || !/^\d+$/.test(text)) return undefined
+  return Math.min(Number(text), MAX_SECONDS) * 1000
+}
+
+/** The milliseconds that a directive gives, if it is there. A malformed one gives none. */
+export function timeIn(directives: Directives, name: string): number | undefined {
+  return directives.has(name) ? (deltaSeconds(directives.get(name)) ?? 0) : undefined
+}
+
+export function toSeconds(milliseconds: number): number {
+  return Math.min(Math.floor(milliseconds / 1000), MAX_SECONDS)
+}

@@ -1,0 +1,2 @@
+export { type CachedFetch, cachedFetch } from './fetch/cached-fetch.js'
+export type { CachedFetchOptions } from './fetch/options.js'

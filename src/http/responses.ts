@@ -1,0 +1,47 @@
+import { addCacheStatus, type CacheStatus } from './headers/cache-status.js'
+
+type Line = Pick<Response, 'status' | 'statusText'>
+
+/** What `fetch` says about a response, and the constructor does not take. */
+export type Provenance = Partial<Pick<Response, 'url' | 'redirected' | 'type'>>
+
+export function hasBody(method: string, status: number): boolean {
+  return method !== 'HEAD' && status !== 204 && status !== 205 && status !== 304
+}
+
+/** False for opaque responses, protocol switches and made-up statuses. */
+export function canRebuild({ status }: Line): boolean {
+  return status >= 200 && status <= 599
+}
+
+export function build(body: BodyInit | null, line: Line, headers: Headers): Response {
+  // Servers send reason phrases that the constructor refuses.
+  const statusText = /^[\t -~\x80-\xff]*$/.test(line.statusText) ? line.statusText : ''
+  return new Response(body, { status: line.status, statusText, headers })
+}
+
+/** Gives `response`, and its clones, members that differ from its own. */
+export function withMembers(
+  response: Response,
+  members: Provenance & { headers?: Headers },
+): Response {
+  const clone = response.clone.bind(response)
+  const all = { ...members, clone: () => withMembers(clone(), members) }
+  for (const [name, value] of Object.entries(all)) {
+    Object.defineProperty(response, name, { value, configurable: true, writable: true })
+  }
+  return response
+}
+
+export function provenanceOf({ url, redirected, type }: Response): Provenance {
+  return { url, redirected, type }
+}
+
+/** The same response with our `Cache-Status`. Its own headers may well be immutable. */
+export function passOn(response: Response, status: CacheStatus): Response {
+  if (response.status < 200) return response
+  const headers = addCacheStatus(new Headers(response.headers), status)
+  if (!canRebuild(response)) return withMembers(response, { headers })
+  const body = hasBody('GET', response.status) ? response.body : null
+  return withMembers(build(body, response, headers), provenanceOf(response))
+}

@@ -1,0 +1,193 @@
+/**
+ * How responses lie in a store. A request's key holds its response or, if that has `Vary`, the
+ * names of the headers that choose among several. Each of those is then under the key plus a
+ * digest of the request's values. All of this is on disk, and must stay readable.
+ */
+import { RESERVED } from '../backends/backend.js'
+import { can } from '../backends/capabilities.js'
+import { hasCode } from '../basics/errors.js'
+import type { Context } from '../store/context.js'
+import type { Flight } from '../store/flights.js'
+import { peek, tally } from '../store/reads.js'
+import { deletion } from '../store/updates.js'
+import { commit, put } from '../store/writes.js'
+import { decode } from '../values/decode.js'
+import { encode } from '../values/encode.js'
+import { hashKey } from '../values/hash-key.js'
+import { varyNames } from './headers/lists.js'
+
+/** All of a response but its body. Times are by the store's clock. */
+export interface Head {
+  readonly status: number
+  readonly statusText: string
+  readonly headers: Headers
+  readonly requestedAt: number
+  readonly receivedAt: number
+  /** Where redirects led, if `fetch` followed any. */
+  readonly redirectedTo?: string | undefined
+}
+
+export interface Whole extends Head {
+  readonly body: Uint8Array<ArrayBuffer>
+}
+
+/** Where the response to one request belongs. */
+export interface Place {
+  readonly key: string
+  /** The library's own tags, by which all that one URL has can be removed. */
+  readonly tags: readonly string[]
+  /** The request's value for a header that `Vary` names. */
+  readonly select: (name: string) => string | null
+}
+
+export interface Found {
+  readonly response?: Whole | undefined
+  /** The place's key, or that of the request's variant if variants are known. */
+  readonly key: string
+}
+
+interface StoredResponse extends Omit<Whole, 'headers'> {
+  readonly headers: Array<[string, string]>
+}
+
+interface Variants {
+  readonly vary: string[]
+  /** Variants from before this time are left over from a list that was removed. */
+  readonly since: number
+}
+
+/** A key that people can recognise. Queries and credentials are only in its digest. */
+export function keyFor(label: string, url: URL, identity: unknown[]): string {
+  return `${label} ${(url.origin + url.pathname).slice(0, 120)} ${hashKey(identity)}`
+}
+
+export function ownTag(kind: string, identity: unknown[]): string {
+  return `${RESERVED}${kind}:${hashKey(identity)}`
+}
+
+/** Responses in one collection. Nothing here fails: a store that does is reported, and is empty. */
+export class Shelf {
+  constructor(readonly context: Context) {}
+
+  get isWritable(): boolean {
+    const { session, backend, gate } = this.context
+    return !session.readOnly && !gate.isShut && can(backend, 'storage')
+  }
+
+  async find(place: Place): Promise<Found> {
+    let { key } = place
+    try {
+      let { value } = await this.#read(key)
+      if (value && 'vary' in value) {
+        const { vary, since } = value
+        key = variantKey(place, vary)
+        value = (await this.#read(key)).value
+        if (value && 'receivedAt' in value && value.receivedAt < since) value = undefined
+      }
+      if (!value || 'vary' in value) return { key }
+      return { key, response: { ...value, headers: new Headers(value.headers) } }
+    } catch (error) {
+      this.context.session.errors.report(error)
+      return { key }
+    }
+  }
+
+  /** Counts a request as a hit or a miss, and keeps what a hit used from being evicted soon. */
+  count(place: Place, { key }: Found, hit: boolean): void {
+    const { context } = this
+    if (context.gate.isShut) return
+    if (hit && key !== place.key) {
+      context.backend.used?.(context.collection, context.keys.encode(place.key))
+    }
+    tally(context, key, context.keys.encode(key), hit)
+  }
+
+  /** Notes that a response is on its way, so that an invalidation can overtake it. */
+  expect({ key }: Place): Flight {
+    const { session, collection, keys } = this.context
+    if (!session.gate.isShut) session.guardFlights()
+    return session.flights.start({ collection, key: keys.encode(key) })
+  }
+
+  /** Keeps the responses that are on their way to `place` from being stored. */
+  overtake({ key }: Place): void {
+    const { session, collection, keys } = this.context
+    session.flights.notice({ type: 'invalidate', collection, key: keys.encode(key) })
+  }
+
+  /** Stores a response under the tags of its flight, unless that has been overtaken. */
+  save(place: Place, flight: Flight, response: Whole, expiresAt: number | null): Promise<void> {
+    return this.#change(async () => {
+      const { redirectedTo, headers, ...rest } = response
+      const value = { ...rest, headers: [...headers], ...(redirectedTo && { redirectedTo }) }
+      const vary = varyNames(headers)
+      const key = vary.length > 0 ? variantKey(place, vary) : place.key
+      const [stored] = await Promise.all([
+        this.#write(key, value, flight, flight.tags ?? place.tags, expiresAt),
+        vary.length > 0 && this.#list(place, flight, { vary, since: rest.requestedAt }, expiresAt),
+      ])
+      if (stored) this.context.emit('set', key)
+    })
+  }
+
+  /** With a flight, the removal is that flight's own result, and overtakes no other. */
+  remove(key: string, flight?: Flight): Promise<void> {
+    const { context } = this
+    return this.#change(async () => {
+      const operations = [deletion(context, context.keys.encode(key))]
+      const guard = flight && (() => !flight.isOvertaken)
+      await commit(context, { operations, guard, now: context.now() })
+    })
+  }
+
+  /** Makes the list of variants last as long as the last of them. */
+  async #list(place: Place, flight: Flight, list: Variants, until: number | null): Promise<void> {
+    const { value: old, expiresAt } = await this.#read(place.key).catch(() => NOTHING)
+    const same = old && 'vary' in old && String(old.vary) === String(list.vary)
+    if (same && (expiresAt ?? Infinity) >= (until ?? Infinity)) return
+    await this.#write(place.key, same ? old : list, flight, place.tags, until)
+  }
+
+  async #read(key: string): Promise<Read> {
+    const { context } = this
+    context.gate.check()
+    const entry = await peek(context, context.keys.encode(key))
+    if (!entry) return NOTHING
+    return { value: decode(entry, key) as Read['value'], expiresAt: entry.expiresAt }
+  }
+
+  /** The store's codec is left out: one that was made for its values may not keep bytes. */
+  async #write(
+    key: string,
+    value: StoredResponse | Variants,
+    flight: Flight,
+    tags: readonly string[],
+    expiresAt: number | null,
+  ): Promise<boolean> {
+    const { context } = this
+    if (flight.isOvertaken) return false
+    const now = context.now()
+    const details = { expiresAt, storedAt: now, tags, meta: null }
+    const operations = [put(context, context.keys.encode(key), encode(value), details, now)]
+    return commit(context, { operations, guard: () => !flight.isOvertaken, now })
+  }
+
+  async #change(work: () => Promise<void>): Promise<void> {
+    const { gate, session } = this.context
+    if (!this.isWritable) return
+    await gate.run(work).catch((error) => {
+      if (!hasCode(error, 'TOO_LARGE')) session.errors.report(error)
+    })
+  }
+}
+
+interface Read {
+  readonly value: StoredResponse | Variants | undefined
+  readonly expiresAt: number | null
+}
+
+const NOTHING: Read = { value: undefined, expiresAt: null }
+
+function variantKey({ key, select }: Place, names: string[]): string {
+  return `${key} ${hashKey(names.map((name) => [name, select(name)]))}`
+}
