@@ -1,0 +1,21 @@
+import { invalid } from '../basics/errors.js'
+import type { Store } from '../store/store.js'
+import { storeSource } from './store-source.js'
+import { Panel } from './ui/panel.js'
+
+/**
+ * Shows the collections and entries of `store` inside `element`, live, until the result is called.
+ * Looking changes neither the store's statistics nor what it evicts next.
+ *
+ * @example
+ * const unmount = mountInspector(document.querySelector('#inspector'), cache)
+ */
+export function mountInspector<V, K>(element: Element | null, store: Store<V, K>): () => void {
+  if (element?.nodeType !== 1) throw invalid('The element', 'an element of a page', element)
+  const source = storeSource(store)
+  const unmount = new Panel(source).mount(element)
+  return () => {
+    unmount()
+    source.close()
+  }
+}
