@@ -1,7 +1,7 @@
 /** What can be told about a database from its raw bytes (https://sqlite.org/fileformat.html). */
 import { viewOf } from '../../../basics/bytes.js'
 import { CacheError } from '../../../basics/errors.js'
-import { type Image, PAGE_SIZE } from './storage.js'
+import { type Image, PAGE_SIZE, readPage } from './storage.js'
 
 /** "isoc" in ASCII. */
 export const APPLICATION_ID = 0x69736f63
@@ -17,6 +17,7 @@ const MAGIC = 'SQLite format 3\0'
 export const MARK = 'isocache generation '
 export const MARK_PAGE = 2
 export const GENERATION_BYTES = 16
+const IDENTITY = new RegExp(`^${MARK}([0-9a-f]{${GENERATION_BYTES}})$`)
 
 function readAscii(image: Image, offset: number, length: number): string {
   const bytes = new Uint8Array(length)
@@ -38,7 +39,31 @@ export function changeCounter(image: Image): number {
 export function readGeneration(image: Image): string | undefined {
   const length = MARK.length + GENERATION_BYTES
   const row = readAscii(image, (MARK_PAGE + 1) * PAGE_SIZE - length, length)
-  return row.startsWith(MARK) ? row.slice(MARK.length) : undefined
+  return IDENTITY.exec(row)?.[1]
+}
+
+/**
+ * Whether `image` could be what is left of a database that has lost its start. That does not show
+ * whose it was, so it counts only where a log says that a store was there.
+ */
+export function isRemnant(image: Image): boolean {
+  const start = readAscii(image, 0, Math.min(image.size, MAGIC.length))
+  if (MAGIC.startsWith(start)) return start !== MAGIC
+  const count = image.size / PAGE_SIZE
+  if (!Number.isInteger(count)) return false
+  const samples = Math.min(count, 256)
+  const pages = Array.from({ length: samples }, (_, sample) =>
+    readPage(image, count - 1 - Math.floor((sample * count) / samples)),
+  )
+  return pages.some(isLeaf) || pages.every((page) => page.every((byte) => byte === 0))
+}
+
+/** Whether `page` starts like a leaf of a b-tree: its type, and a cell where the header says. */
+function isLeaf(page: Uint8Array): boolean {
+  const view = viewOf(page)
+  const [cells, content, first] = [view.getUint16(3), view.getUint16(5), view.getUint16(8)]
+  const laidOut = cells > 0 && content >= 8 + 2 * cells && first >= content && first < PAGE_SIZE
+  return (page[0] === 0x0a || page[0] === 0x0d) && laidOut
 }
 
 export function damaged(problem: string): CacheError {

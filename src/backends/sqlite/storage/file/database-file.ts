@@ -1,7 +1,17 @@
+import type { Stats } from 'node:fs'
 import { basename, dirname, join, resolve } from 'node:path'
 import { notACache } from '../header.js'
 import { type Image, PAGE_SIZE, type Pages } from '../storage.js'
-import { bestEffort, type Disk, ifPresent, OWNER_ONLY, readAt, rename, writeAt } from './disk.js'
+import {
+  bestEffort,
+  type Disk,
+  ifPresent,
+  OWNER_ONLY,
+  readAt,
+  rename,
+  syncFolder,
+  writeAt,
+} from './disk.js'
 
 /** The most pages in one system call; the usual IOV_MAX. */
 const RUN_PAGES = 1024
@@ -13,7 +23,8 @@ export class DatabaseFile implements Image {
   readonly #disk: Disk
   readonly #readOnly: boolean
   #file: number | undefined
-  #inode: number | undefined
+  /** The file as we opened it, or as our last write left it. */
+  #seen: Stats | undefined
 
   constructor(disk: Disk, path: string, readOnly: boolean) {
     this.#disk = disk
@@ -30,18 +41,21 @@ export class DatabaseFile implements Image {
       throw notACache(this.path, found.isDirectory() ? 'a folder' : 'a device or a pipe')
     }
     this.#file = ifPresent(() => this.#disk.openSync(this.path, this.#readOnly ? 'r' : 'r+'))
-    const stats = this.#file === undefined ? undefined : this.#disk.fstatSync(this.#file)
-    this.#inode = stats?.ino
-    this.size = stats?.size ?? 0
+    // Some file systems describe a path and an open file differently, so like is kept for like.
+    this.#seen = found
+    this.size = this.#file === undefined ? 0 : this.#disk.fstatSync(this.#file).size
   }
 
   get exists(): boolean {
     return this.#file !== undefined
   }
 
-  /** Whether the path has come to name another file, or none. */
-  get isReplaced(): boolean {
-    return this.#disk.statSync(this.path, { throwIfNoEntry: false })?.ino !== this.#inode
+  /** Whether the path has come to name another file or none, or somebody else has written to it. */
+  change(): 'replaced' | 'written' | undefined {
+    const now = this.#disk.statSync(this.path, { throwIfNoEntry: false })
+    const seen = this.#seen
+    if (now?.ino !== seen?.ino) return 'replaced'
+    return now?.mtimeMs === seen?.mtimeMs && now?.size === seen?.size ? undefined : 'written'
   }
 
   read(offset: number, into: Uint8Array): void {
@@ -55,6 +69,7 @@ export class DatabaseFile implements Image {
     beforeWrite()
     this.#disk.ftruncateSync(file, size)
     this.#disk.fdatasyncSync(file)
+    this.#seen = this.#disk.fstatSync(file)
     this.size = size
   }
 
@@ -64,26 +79,39 @@ export class DatabaseFile implements Image {
     if (this.#disk.fstatSync(file).size > size) this.#disk.ftruncateSync(file, size)
   }
 
-  /** Puts a whole new file at the path in one step. */
-  create(pages: Pages, beforeWrite: () => void): void {
+  /** Puts a whole new file at the path in one step. If `durable`, its name survives power loss. */
+  create(pages: Pages, durable: boolean, beforeWrite: () => void): void {
     const disk = this.#disk
     const draft = `${this.path}-new`
     disk.rmSync(draft, { force: true })
     const file = disk.openSync(draft, 'wx+', OWNER_ONLY)
+    let name = draft
     try {
       this.#write(file, pages, beforeWrite)
       disk.fdatasyncSync(file)
-      const { ino, size } = disk.fstatSync(file)
+      const seen = disk.fstatSync(file)
       this.close()
       beforeWrite()
       rename(disk, draft, this.path)
+      name = this.path
+      if (durable) this.#syncPath()
       this.#file = file
-      this.#inode = ino
-      this.size = size
+      this.#seen = seen
+      this.size = seen.size
     } catch (error) {
       bestEffort(() => disk.closeSync(file))
-      bestEffort(() => disk.rmSync(draft, { force: true }))
+      bestEffort(() => disk.rmSync(name, { force: true }))
       throw error
+    }
+  }
+
+  /** The folders above may be new too. Those that we cannot open are not of our making. */
+  #syncPath(): void {
+    let folder = dirname(this.path)
+    syncFolder(this.#disk, folder)
+    while (folder !== dirname(folder)) {
+      folder = dirname(folder)
+      bestEffort(() => syncFolder(this.#disk, folder))
     }
   }
 

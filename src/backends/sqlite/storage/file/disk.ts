@@ -101,6 +101,7 @@ export function writeAt(disk: Disk, file: number, parts: Uint8Array[], position:
   for (let at = position; rest.length > 0; ) {
     let written = disk.writevSync(file, rest, at)
     if (written === 0) throw Object.assign(new Error('nothing was written'), { code: 'EIO' })
+    if (rest.length === 1 && written === rest[0]?.length) return
     at += written
     let done = 0
     for (const part of rest) {

@@ -1,8 +1,8 @@
 /** The bytes of the log file: a header, then frames whose checksums form a chain. */
 import { checksum, viewOf } from '../../../../basics/bytes.js'
 import { decodeText, encodeText } from '../../../../basics/text.js'
-import { FORMAT_VERSION, GENERATION_BYTES } from '../header.js'
-import { PAGE_SIZE, type Pages } from '../storage.js'
+import { damaged, FORMAT_VERSION, GENERATION_BYTES } from '../header.js'
+import { type Image, PAGE_SIZE, type Pages } from '../storage.js'
 
 const MAGIC = `isocache log ${FORMAT_VERSION}\n`
 /** A checksum, then a number that is the same throughout one generation. */
@@ -75,13 +75,18 @@ export function encodeFrame(
   return seal(view, FRAME_HEAD_BYTES + payload.length, previous.checksum, previous.salt)
 }
 
+/** The length that the frame at `at` claims to have. */
+export function frameLength(view: DataView, at: number): number {
+  return FRAME_OVERHEAD + view.getUint32(at, true)
+}
+
 /** The whole frames at the start of `bytes`. A torn or damaged one ends the log. */
 export function decodeFrames(bytes: Uint8Array, previous: Trailer): Frame[] {
   const view = viewOf(bytes)
   const frames: Frame[] = []
   let trailer = previous
   for (let at = 0; at + FRAME_OVERHEAD <= bytes.length; ) {
-    const end = at + FRAME_HEAD_BYTES + view.getUint32(at, true)
+    const end = at + frameLength(view, at) - TRAILER_BYTES
     if (end + TRAILER_BYTES > bytes.length) break
     trailer = { checksum: checksum(view, at, end, trailer.checksum), salt: trailer.salt }
     if (!endsWith(view, end, trailer)) break
@@ -97,44 +102,44 @@ export function decodeFrames(bytes: Uint8Array, previous: Trailer): Frame[] {
 
 /** What a checkpoint is about to overwrite. */
 export interface Undo {
-  /** The generation that the checkpoint gives the database. */
+  /** A generation that the file may have once this frame is stored. */
   readonly next: string
-  /** The size of the database before it. */
+  /** The size of the database before the checkpoint. */
   readonly size: number
   readonly pages: Pages
 }
 
 const UNDO_HEAD_BYTES = GENERATION_BYTES + 4
+/** A page's index, then its bytes. */
+const UNDO_PAGE_BYTES = 4 + PAGE_SIZE
 
-/** `readPage` fills in the present contents of a page. */
-export function encodeUndo(
-  next: string,
-  size: number,
-  indexes: readonly number[],
-  readPage: (index: number, into: Uint8Array) => void,
-): Uint8Array {
-  const payload = new Uint8Array(UNDO_HEAD_BYTES + indexes.length * (4 + PAGE_SIZE))
+export function encodeUndo(next: string, image: Image, indexes: readonly number[]): Uint8Array {
+  const payload = new Uint8Array(UNDO_HEAD_BYTES + indexes.length * UNDO_PAGE_BYTES)
   const view = viewOf(payload)
   payload.set(encodeText(next))
-  view.setUint32(GENERATION_BYTES, Math.ceil(size / PAGE_SIZE), true)
+  view.setUint32(GENERATION_BYTES, Math.ceil(image.size / PAGE_SIZE), true)
   let at = UNDO_HEAD_BYTES
   for (const index of indexes) {
     view.setUint32(at, index, true)
-    readPage(index, payload.subarray(at + 4, at + 4 + PAGE_SIZE))
-    at += 4 + PAGE_SIZE
+    image.read(index * PAGE_SIZE, payload.subarray(at + 4, at + UNDO_PAGE_BYTES))
+    at += UNDO_PAGE_BYTES
   }
   return payload
 }
 
+/** The pages share their bytes with `payload`. */
 export function decodeUndo(payload: Uint8Array): Undo {
+  if (payload.length % UNDO_PAGE_BYTES !== UNDO_HEAD_BYTES) throw unreadableUndo()
   const view = viewOf(payload)
+  const count = view.getUint32(GENERATION_BYTES, true)
   const pages: Pages = new Map()
-  for (let at = UNDO_HEAD_BYTES; at + 4 + PAGE_SIZE <= payload.length; at += 4 + PAGE_SIZE) {
-    pages.set(view.getUint32(at, true), payload.slice(at + 4, at + 4 + PAGE_SIZE))
+  for (let at = UNDO_HEAD_BYTES; at < payload.length; at += UNDO_PAGE_BYTES) {
+    const index = view.getUint32(at, true)
+    if (index >= count) throw unreadableUndo()
+    pages.set(index, payload.subarray(at + 4, at + UNDO_PAGE_BYTES))
   }
-  return {
-    next: decodeText(payload.subarray(0, GENERATION_BYTES)),
-    size: view.getUint32(GENERATION_BYTES, true) * PAGE_SIZE,
-    pages,
-  }
+  if (count === 0) throw unreadableUndo()
+  return { next: decodeText(payload.subarray(0, GENERATION_BYTES)), size: count * PAGE_SIZE, pages }
 }
+
+const unreadableUndo = (): Error => damaged('the saved pages in its log cannot be read')

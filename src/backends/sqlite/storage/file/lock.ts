@@ -1,7 +1,7 @@
 import { dirname, join } from 'node:path'
 import { randomId } from '../../../../basics/bytes.js'
 import { CacheError } from '../../../../basics/errors.js'
-import { sleep } from '../../../../basics/time.js'
+import { inBackground, sleep } from '../../../../basics/time.js'
 import {
   bestEffort,
   block,
@@ -12,19 +12,22 @@ import {
   OWNER_ONLY_FOLDER,
   rename,
 } from './disk.js'
-import { liveness, newOwnerName } from './owner.js'
+import { liveness, ownerName } from './owner.js'
 
 const FREE = 'free'
-const HELD = 'held.'
+const HELD = 'h'
 
 /** An owner that may or may not be alive loses the lock once its token is this old… */
 const ABANDONED_AFTER = 8000
 /** …and has not changed for this long while we ran, so that waking from sleep robs nobody. */
 const WATCHED_FOR = 1000
+const MOST_SUSPECTS = 64
 
 /** A thread that has kept the lock nearly all the time for this long steps back for a moment. */
 const BUSY_LIMIT = 100
 const COURTESY = 3
+
+const RETRY_RELEASE = 250
 
 /** The locks that this thread holds, by folder. */
 const heldHere = new Map<string, FileLock>()
@@ -46,7 +49,10 @@ export class FileLock {
   #releasedAt = 0
   #busy = 0
   #contended = false
-  #suspect = { token: '', since: 0 }
+  /** Set while the token bears our name only because it could not be given back. */
+  #retry: ReturnType<typeof setTimeout> | undefined
+  /** Since when each token of an owner that we cannot judge has looked as it does. */
+  readonly #suspects = new Map<string, { changedAt: number; since: number }>()
 
   constructor(disk: Disk, folder: string, timeout: number) {
     this.#disk = disk
@@ -61,6 +67,11 @@ export class FileLock {
 
   tryAcquire(): boolean {
     return !this.held && !this.#owesCourtesy() && this.#take(this.#free)
+  }
+
+  /** Also takes over from a dead owner, but never waits. */
+  tryHard(): boolean {
+    return !this.held && (this.#take(this.#free) || this.#takeOver())
   }
 
   async acquire(): Promise<void> {
@@ -87,14 +98,25 @@ export class FileLock {
       return
     }
     heldHere.delete(this.#folder)
-    // The write is done, and must not be reported as failed. If the token stays ours after all,
-    // our next attempt finds it.
-    const giveBack = (): void => ifPresent(() => rename(this.#disk, this.#token, this.#free))
-    if (!bestEffort(giveBack)) bestEffort(giveBack)
+    this.#giveBack()
     this.#releasedAt = performance.now()
     const held = this.#releasedAt - this.#takenAt
     // Short holds leave gaps enough by themselves.
     if (held > 0.5) this.#busy += held
+  }
+
+  /** The write is done, and must not be reported as failed. So a failure here is tried again. */
+  #giveBack(): void {
+    try {
+      rename(this.#disk, this.#token, this.#free)
+    } catch (error) {
+      if (codeOf(error) === 'ENOENT') return
+      const again = (): void => {
+        this.#retry = undefined
+        if (!heldHere.has(this.#folder)) this.#giveBack()
+      }
+      this.#retry ??= inBackground(setTimeout(again, RETRY_RELEASE))
+    }
   }
 
   /** Throws unless the token is still ours, and shows others that we are alive. */
@@ -117,7 +139,10 @@ export class FileLock {
 
   /** Ends holding the lock, and yields the milliseconds to wait between attempts. */
   *#attempts(): Generator<number> {
-    if (this.#owesCourtesy()) yield COURTESY
+    if (this.#owesCourtesy()) {
+      this.#busy = 0
+      yield COURTESY
+    }
     // Counted in steps, so that a pause of this process or the machine does not use the time up.
     let waited = 0
     for (let round = 0; ; round++) {
@@ -143,7 +168,7 @@ export class FileLock {
   }
 
   #take(from: string): boolean {
-    this.#token ||= join(this.#folder, HELD + newOwnerName())
+    this.#token ||= join(this.#folder, HELD + ownerName())
     // An exception costs ten times a rename, so look first while others are about.
     if (this.#contended && !this.#disk.existsSync(from)) return false
     try {
@@ -162,14 +187,29 @@ export class FileLock {
 
   #takeOver(): boolean {
     const names = ifPresent(() => this.#disk.readdirSync(this.#folder)) ?? []
-    const name = names.find((it) => it === FREE || it.startsWith(HELD))
+    const [name, ...others] = names.filter((it) => it === FREE || it.startsWith(HELD))
     if (name === undefined) {
       this.#create(names)
       return this.#take(this.#free)
     }
+    if (others.length > 0) return this.#dropSpares([name, ...others])
     const token = join(this.#folder, name)
-    const available = name === FREE || token === this.#token || this.#isAbandoned(name, token)
+    const unreturned = token === this.#token && this.#retry && !heldHere.has(this.#folder)
+    const available = name === FREE || unreturned || this.#isAbandoned(name, token)
     return available && this.#take(token)
+  }
+
+  /**
+   * Copying a backup over the folder can add a token, and taking that one over would make two
+   * owners. A listing can also show one token twice as it moves, so only the abandoned go.
+   */
+  #dropSpares(names: string[]): false {
+    for (const name of names) {
+      const token = join(this.#folder, name)
+      if (name === FREE || !this.#isAbandoned(name, token)) continue
+      this.#disk.rmSync(token, { force: true })
+    }
+    return false
   }
 
   #isAbandoned(name: string, path: string): boolean {
@@ -177,9 +217,11 @@ export class FileLock {
     if (owner !== 'unknown') return owner === 'dead'
     const changedAt = ifPresent(() => this.#disk.statSync(path))?.ctimeMs
     if (changedAt === undefined) return false
-    const token = `${name} ${changedAt}`
-    if (token !== this.#suspect.token) this.#suspect = { token, since: performance.now() }
-    const watched = performance.now() - this.#suspect.since
+    const known = this.#suspects.get(name)
+    const since = known?.changedAt === changedAt ? known.since : performance.now()
+    if (!known && this.#suspects.size >= MOST_SUSPECTS) this.#suspects.clear()
+    this.#suspects.set(name, { changedAt, since })
+    const watched = performance.now() - since
     return watched > WATCHED_FOR && Math.max(watched, Date.now() - changedAt) > ABANDONED_AFTER
   }
 

@@ -18,6 +18,7 @@ import {
   endsWith,
   FRAME_OVERHEAD,
   type Frame,
+  frameLength,
   LOG_HEADER_BYTES,
   readTrailer,
   TRAILER_BYTES,
@@ -26,6 +27,8 @@ import {
 
 const NO_FRAMES: Frame[] = []
 const BUFFER_BYTES = 64 * 1024
+/** More than any commit makes, and as much as one system call reads. */
+const LONGEST_FRAME = 2 ** 31 - 1
 
 /** Follows and extends the log beside a database file. */
 export class LogFile {
@@ -85,23 +88,43 @@ export class LogFile {
   readNew(): Frame[] | undefined {
     const file = this.#file as number
     const start = this.#end - TRAILER_BYTES
-    let length = this.#disk.readSync(file, this.#buffer, 0, BUFFER_BYTES, start)
+    const length = this.#disk.readSync(file, this.#buffer, 0, BUFFER_BYTES, start)
     if (length < TRAILER_BYTES || !endsWith(this.#view, 0, this.#trailer)) return undefined
     this.#ragged = false
     if (length === TRAILER_BYTES) return NO_FRAMES
 
-    const size = length < BUFFER_BYTES ? length : this.#disk.fstatSync(file).size - start
-    const bytes = new Uint8Array(Math.max(size, length))
-    bytes.set(this.#buffer.subarray(0, length))
-    length += readAt(this.#disk, file, bytes.subarray(length), start + length)
-    const frames = decodeFrames(bytes.subarray(TRAILER_BYTES, length), this.#trailer)
+    const frames = this.#advance(this.#buffer.slice(TRAILER_BYTES, length))
+    if (length < BUFFER_BYTES && this.#end === start + length) return frames
+
+    const { size } = this.#disk.fstatSync(file)
+    for (let more = this.#readOn(size); more.length > 0; more = this.#readOn(size)) {
+      for (const frame of more) frames.push(frame)
+    }
+    this.#ragged = this.#end < size
+    // The log may have been reset between the reads, and then we have seen only part of it.
+    return this.#stillEndsAtTrailer() ? frames : undefined
+  }
+
+  /** The next few frames. Half a frame is left unread, since every lookup comes back to it. */
+  #readOn(size: number): Frame[] {
+    const file = this.#file as number
+    const left = Math.min(size - this.#end, LONGEST_FRAME)
+    const head = this.#buffer.subarray(0, FRAME_OVERHEAD)
+    if (left < head.length || readAt(this.#disk, file, head, this.#end) < head.length) return []
+    const needed = frameLength(this.#view, 0)
+    if (needed > left) return []
+    const bytes = new Uint8Array(Math.min(left, Math.max(needed, BUFFER_BYTES)))
+    return this.#advance(bytes.subarray(0, readAt(this.#disk, file, bytes, this.#end)))
+  }
+
+  /** Moves past the whole frames at the start of `bytes`. */
+  #advance(bytes: Uint8Array): Frame[] {
+    const frames = decodeFrames(bytes, this.#trailer)
     for (const frame of frames) {
       this.#end += FRAME_OVERHEAD + frame.payload.length
       this.#trailer = frame.trailer
     }
-    this.#ragged = this.#end < start + length
-    // The log may have been reset between the reads, and then we have seen only part of it.
-    return size > BUFFER_BYTES && !this.#stillEndsAtTrailer() ? undefined : frames
+    return frames
   }
 
   #stillEndsAtTrailer(): boolean {
@@ -128,6 +151,7 @@ export class LogFile {
       if (!bestEffort(() => disk.ftruncateSync(file, this.#end))) {
         bestEffort(() => writeAt(disk, file, [new Uint8Array(FRAME_OVERHEAD)], this.#end))
       }
+      if (sync) bestEffort(() => disk.fdatasyncSync(file))
       throw error
     }
     this.#end += length

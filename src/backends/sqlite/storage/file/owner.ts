@@ -1,88 +1,113 @@
 /** Names the thread that holds a lock, and tells from such a name whether it still runs. */
 import { readFileSync, readlinkSync } from 'node:fs'
 import { hostname } from 'node:os'
-import { checksum, randomId, viewOf } from '../../../../basics/bytes.js'
+import { checksum, viewOf } from '../../../../basics/bytes.js'
 import { encodeText } from '../../../../basics/text.js'
 import { codeOf } from './disk.js'
 
 export type Liveness = 'alive' | 'dead' | 'unknown'
 
-/** `?` cannot be in a file name everywhere. */
-const UNKNOWN = 'x'
-
-interface Owner {
-  readonly host: string
-  readonly boot: string
+/**
+ * A name is these fields side by side, in base 36. It is kept under 32 characters, which Linux
+ * renames a third faster than longer ones.
+ */
+const WIDTHS = {
+  host: 4,
+  boot: 5,
   /** The process id namespace. Ids from another container mean nothing in this one. */
-  readonly namespace: string
-  readonly pid: string
-  readonly thread: string
+  namespace: 4,
+  pid: 7,
+  thread: 5,
   /** When the thread started, which tells it from a later one with the same id. */
-  readonly started: string
+  started: 5,
 }
 
-function known(find: () => string | undefined): string {
+type Field = keyof typeof WIDTHS
+/** What cannot be found out is left out. */
+type Owner = { [field in Field]?: number | undefined }
+
+const FIELDS = Object.keys(WIDTHS) as Field[]
+/** Starts a field that is not known. Random digits follow, which keep names apart. */
+const UNKNOWN = '-'
+
+function attempt<T>(find: () => T): T | undefined {
   try {
-    return find() || UNKNOWN
+    return find()
   } catch {
-    return UNKNOWN
+    return undefined
   }
 }
 
-function shorten(text: string): string {
+function hash(text: string): number {
   const bytes = encodeText(text)
-  return (checksum(viewOf(bytes), 0, bytes.length) >>> 0).toString(36)
+  return checksum(viewOf(bytes), 0, bytes.length) >>> 0
+}
+
+function digits(value: number, width: number): string {
+  return value.toString(36).padStart(width, '0').slice(-width)
+}
+
+function parse(name: string): Owner {
+  const owner: Owner = {}
+  let at = 0
+  for (const field of FIELDS) {
+    const text = name.slice(at, at + WIDTHS[field])
+    if (/^[\da-z]+$/.test(text)) owner[field] = Number.parseInt(text, 36)
+    at += WIDTHS[field]
+  }
+  return at === name.length ? owner : {}
 }
 
 /** The fields of a `/proc` stat file from the third on. The second may hold spaces (proc(5)). */
-function readStat(task: string): { state: string | undefined; started: string | undefined } {
+function readStat(task: string): { state: string | undefined; started: number } {
   const text = readFileSync(`/proc/${task}/stat`, 'latin1')
   const fields = text.slice(text.lastIndexOf(')') + 2).split(' ')
-  return { state: fields[0], started: fields[19] }
+  return { state: fields[0], started: Number(fields[19]) % 36 ** WIDTHS.started }
 }
 
-let self: Owner | undefined
-
-function me(): Owner {
-  self ??= {
-    host: known(() => shorten(hostname())),
-    boot: known(() => shorten(readFileSync('/proc/sys/kernel/random/boot_id', 'latin1'))),
-    namespace: known(() => readlinkSync('/proc/self/ns/pid').replace(/\D/g, '')),
-    pid: String(process.pid),
-    // A `/proc` that was mounted for another namespace shows other ids, and is of no use.
-    thread: known(() => readlinkSync('/proc/thread-self').split(`${process.pid}/task/`)[1]),
-    started: known(() => readStat('thread-self').started),
-  }
-  return self
+const FACTS: Record<Field, () => number> = {
+  host: () => hash(hostname()),
+  boot: () => hash(readFileSync('/proc/sys/kernel/random/boot_id', 'latin1')),
+  namespace: () => Number(readlinkSync('/proc/self/ns/pid').replace(/\D/g, '')),
+  pid: () => process.pid,
+  // A `/proc` that was mounted for another namespace shows other ids, and is of no use.
+  thread: () => Number(readlinkSync('/proc/thread-self').split(`${process.pid}/task/`)[1]),
+  started: () => readStat('thread-self').started,
 }
 
-/** A name that no other lock holder has, fit for a file name. */
-export function newOwnerName(): string {
-  const { host, boot, namespace, pid, thread, started } = me()
-  return [host, boot, namespace, pid, thread, started, randomId().slice(0, 8)].join('.')
+let ownName: string | undefined
+
+/** This thread's name, which no other has. It is fit for a file name. */
+export function ownerName(): string {
+  ownName ??= FIELDS.map((field) => {
+    const value = attempt(FACTS[field]) ?? Number.NaN
+    if (Number.isInteger(value)) return digits(value, WIDTHS[field])
+    return UNKNOWN + digits(Math.floor(Math.random() * 2 ** 32), WIDTHS[field] - 1)
+  }).join('')
+  return ownName
 }
 
-export function liveness(ownerName: string): Liveness {
-  const [host, boot, namespace, pid, thread, started] = ownerName.split('.')
-  const here = me()
+export function liveness(name: string): Liveness {
+  const { host, boot, namespace, pid, thread, started } = parse(name)
+  const here = parse(ownerName())
+  const sameHost = host !== undefined && host === here.host
   if (boot !== here.boot) {
-    const restarted = host === here.host && ![host, boot, here.boot].includes(UNKNOWN)
-    return restarted ? 'dead' : 'unknown'
+    return sameHost && boot !== undefined && here.boot !== undefined ? 'dead' : 'unknown'
   }
-  if (namespace !== here.namespace || (boot === UNKNOWN && host !== here.host)) return 'unknown'
-  if (!/^[1-9]\d*$/.test(pid ?? '')) return 'unknown'
+  if (!pid || namespace !== here.namespace || (boot === undefined && !sameHost)) return 'unknown'
   try {
     // Signal 0 is not sent; it only asks whether the process exists.
-    process.kill(Number(pid), 0)
+    process.kill(pid, 0)
   } catch (error) {
     if (codeOf(error) === 'ESRCH') return 'dead'
   }
-  if ([thread, started, here.thread].includes(UNKNOWN)) return 'unknown'
+  if ([thread, started, here.thread].includes(undefined)) return 'unknown'
   try {
-    const now = readStat(`${pid}/task/${Number(thread)}`)
+    const now = readStat(`${pid}/task/${thread}`)
     return now.started === started && now.state !== 'Z' && now.state !== 'X' ? 'alive' : 'dead'
-  } catch {
+  } catch (error) {
     // A visible process without the thread has lost a worker. Other users' may be hidden.
-    return known(() => readStat(String(pid)).state) === UNKNOWN ? 'unknown' : 'dead'
+    const gone = codeOf(error) === 'ENOENT' || codeOf(error) === 'ESRCH'
+    return gone && attempt(() => readStat(String(pid))) ? 'dead' : 'unknown'
   }
 }
