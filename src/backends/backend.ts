@@ -87,6 +87,8 @@ export interface Batch {
   readonly checks?: readonly Check[] | undefined
   /** Each holds when its query still finds as many keys. The keys themselves are in `checks`. */
   readonly listings?: ReadonlyArray<{ query: Query; count: number }> | undefined
+  /** For a backend with `listingChecks` to tell watchers of, if the batch is made. */
+  readonly invalidations?: readonly Invalidation[] | undefined
   /** A last condition. A backend that can should ask it after reporting all earlier changes. */
   readonly guard?: (() => boolean) | undefined
   /** The time by the store's clock. */

@@ -1,7 +1,7 @@
 /** Runs a piece of work as if it were alone, on nothing but the backend's conditional commit. */
 import type { Address, Backend } from '../backends/backend.js'
 import { type Awaitable, after, ignore, rescue } from '../basics/awaitable.js'
-import { CacheError } from '../basics/errors.js'
+import { CacheError, hasCode } from '../basics/errors.js'
 import { sleep, startTimer } from '../basics/time.js'
 import { Attempt } from './attempt.js'
 import type { Context } from './context.js'
@@ -56,13 +56,10 @@ function attempt<T>(
       }),
     // The error counts only if what was read still holds. Otherwise it may come from the conflict.
     (error) => {
-      if (
-        buffer.checks.size === 0 ||
-        (error instanceof CacheError && error.code === 'UNAVAILABLE')
-      ) {
+      if (buffer.checks.size === 0 || hasCode(error, 'UNAVAILABLE')) {
         throw error
       }
-      buffer.writes.clear()
+      buffer.abandon()
       return () => {
         throw error
       }

@@ -7,6 +7,7 @@ import {
   type Committed,
   type Cursor,
   type EntryHead,
+  type Invalidation,
   isLive,
   NOTHING_EVICTED,
   type Operation,
@@ -34,6 +35,7 @@ export class Attempt implements Backend {
   readonly checks = new Map<string, Check>()
   readonly writes = new Map<string, Operation>()
   readonly #listings: Array<{ query: Query; count: number }> = []
+  #invalidations: Invalidation[] | undefined
   readonly #backend: Backend
 
   constructor(backend: Backend) {
@@ -49,6 +51,7 @@ export class Attempt implements Backend {
       operations: [...this.writes.values()],
       checks: [...this.checks.values()],
       listings,
+      invalidations: this.#invalidations,
       now,
     }
   }
@@ -69,6 +72,22 @@ export class Attempt implements Backend {
       done = true
       return this.#list(scan)
     }
+  }
+
+  purge(query: Query): Awaitable<string[]> {
+    const { collection, prefix, tag, now } = query
+    return after(readRows(this, { ...query, values: false }), (rows) => {
+      this.#invalidations ??= []
+      this.#invalidations.push({ type: 'invalidate', collection, prefix, tag })
+      this.commit({ operations: rows.map(({ key }) => ({ type: 'delete', collection, key })), now })
+      return rows.map(({ key }) => key)
+    })
+  }
+
+  /** Forgets the writes, and keeps what was read. */
+  abandon(): void {
+    this.writes.clear()
+    this.#invalidations = undefined
   }
 
   /** Conditions here come from an operation that is atomic by itself, such as `tx.incr`. */

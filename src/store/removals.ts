@@ -109,7 +109,8 @@ function purgeEverywhere(
 export function purge(context: Context, query: Query): Awaitable<number> {
   const { collection, prefix, tag } = query
   needWritable(context)
-  context.session.flights.notice({ type: 'invalidate', collection, prefix, tag })
+  if (!context.buffered)
+    context.session.flights.notice({ type: 'invalidate', collection, prefix, tag })
   return after(purgeRows(context.backend, query), (keys) => {
     if (collection === context.collection) for (const key of keys) announce(context, 'delete', key)
     return keys.length

@@ -10,7 +10,7 @@ export class Session {
   readonly flights = new Flights()
   /** Reads of all the users' collections, which `stats({ reset })` leaves alone. */
   readonly reads = { hit: 0, miss: 0 }
-  readonly #stops = new Set<() => void>()
+  readonly #stops = new Set<() => unknown>()
   #guardingFlights = false
   #closing: Promise<void> | undefined
 
@@ -21,8 +21,8 @@ export class Session {
     readonly timeout: number,
   ) {}
 
-  /** Has `stop` called when the store closes, unless the result is called first. */
-  onClose(stop: () => void): () => void {
+  /** Has `stop` called and awaited when the store closes, unless the result is called first. */
+  onClose(stop: () => unknown): () => void {
     this.#stops.add(stop)
     return () => this.#stops.delete(stop)
   }
@@ -61,7 +61,7 @@ export class Session {
   async #close(): Promise<void> {
     this.gate.shut()
     await this.gate.settled(this.timeout)
-    for (const stop of this.#stops) stop()
+    await Promise.allSettled([...this.#stops].map(async (stop) => stop()))
     this.#stops.clear()
     await this.backend.close()
   }

@@ -93,7 +93,10 @@ export function pop(context: Context, key: string, options?: GetOptions): Awaita
   const removal = deletion(context, context.keys.encode(key, options?.version))
   return update(context, 'pop', (tx) =>
     after(lookUp(tx, key, options), (found) => {
-      if (!found) return options?.default
+      // Deleting what is not there is how a load in flight learns of it.
+      if (!found) {
+        return after(commit(tx, { operations: [removal], now: tx.now() }), () => options?.default)
+      }
       // Decoded first: a value that fails its schema stays where it is.
       return after(readValue(tx, key, found, options?.schema), (value) =>
         write(tx, 'delete', key, [removal], value),

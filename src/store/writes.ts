@@ -172,6 +172,7 @@ export function commit(context: Context, batch: Batch): Awaitable<boolean> {
     for (const { collection, key } of operations) {
       flights.notice({ type: 'invalidate', collection, key })
     }
+    for (const invalidation of batch.invalidations ?? []) flights.notice(invalidation)
   }
   return after(context.backend.commit(batch), (committed) => {
     for (const { key } of committed?.evicted ?? []) announce(context, 'evict', key)

@@ -2,6 +2,7 @@
 import { hasCode, show } from '../../basics/errors.js'
 import type { Connection } from './engine/connection.js'
 import { firstNumber, firstText } from './engine/statement.js'
+import { seedOf } from './rows.js'
 import type { Tables } from './tables.js'
 
 const TOTALS = 'SELECT collection, count(*), sum(size) FROM entries GROUP BY collection'
@@ -41,8 +42,8 @@ function examineAll(tables: Tables): Findings {
   if (verdict[0] !== 'ok') return { problems: verdict, structural: true, spoiled: [] }
 
   const spoiled: Array<{ collection: string; key: string }> = []
-  db.sql('SELECT collection, key, checksum, value FROM entries').each([], (row) => {
-    const whole = row.verified(3, row.number(2)) !== undefined
+  db.sql('SELECT collection, key, checksum, format, value FROM entries').each([], (row) => {
+    const whole = row.verified(4, row.number(2), seedOf(row.text(1), row.number(3))) !== undefined
     if (!whole) spoiled.push({ collection: row.text(0), key: row.text(1) })
     return true
   })

@@ -10,6 +10,7 @@ import {
 } from '../backend.js'
 import type { Mutation, Removal } from './mutation.js'
 import { countRows, expiredKeys, scanRows, UNBOUNDED } from './rows.js'
+import { damaged } from './storage/header.js'
 import type { Tables } from './tables.js'
 
 const NO_KEYS: ReadonlySet<string> = new Set()
@@ -46,6 +47,7 @@ export class Planner {
       else if (!this.#hasRoom(collection, limits, batch)) return full(collection, limits)
     }
 
+    for (const invalidation of batch.invalidations ?? []) this.apply(invalidation)
     for (const operation of batch.operations) {
       const { type, collection, key } = operation
       if (type === 'put') this.apply(operation)
@@ -63,13 +65,13 @@ export class Planner {
 
   purge(query: Query): string[] {
     const keys = scanRows(this.tables.db, query, false, undefined, UNBOUNDED).map(({ key }) => key)
-    for (const key of keys) this.#remove('delete', query.collection, key)
+    for (const key of keys) this.#removeFound('delete', query.collection, key)
     return keys
   }
 
   expire(query: Query): number {
     const keys = expiredKeys(this.tables.db, query)
-    for (const key of keys) this.#remove('expire', query.collection, key)
+    for (const key of keys) this.#removeFound('expire', query.collection, key)
     return keys.length
   }
 
@@ -90,7 +92,7 @@ export class Planner {
     for (const spared of [written, NO_KEYS]) {
       if (!over()) break
       for (const key of this.#victims(collection, limits, spared)) {
-        this.#remove('evict', collection, key)
+        this.#removeFound('evict', collection, key)
         evicted.push({ collection, key })
       }
     }
@@ -129,6 +131,11 @@ export class Planner {
     const old = this.tables.remove(collection, key)
     if (old) this.mutations.push({ type, collection, key, tags: old.tags })
     return old !== undefined
+  }
+
+  /** For a key that an index has just given. Going on without it could loop for ever. */
+  #removeFound(type: Removal['type'], collection: string, key: string): void {
+    if (!this.#remove(type, collection, key)) throw damaged('its indexes disagree')
   }
 
   #rank(collection: string, { eviction: policy }: Limits): void {

@@ -65,11 +65,15 @@ export class Replica {
     const canLock = storage.lockSync !== undefined && !this.#options.readOnly
     let locked = false
     let suspicions = 0
+    let giveUpAt: number | undefined
     try {
       for (let attempt = 0; ; attempt++) {
         if (!locked && canLock && (attempt > 3 || suspicions > 1)) {
           storage.lockSync?.()
           locked = true
+        } else if (!locked && attempt > 3) {
+          giveUpAt ??= performance.now() + this.#options.timeout
+          if (performance.now() > giveUpAt) throw outpaced()
         }
         try {
           if (!this.#catchUp()) continue
@@ -209,4 +213,12 @@ export class Replica {
     this.#tables.db.exec('ROLLBACK TO preview; RELEASE preview')
     this.#tables.forget()
   }
+}
+
+function outpaced(): CacheError {
+  return new CacheError(
+    'TIMEOUT',
+    'Other processes kept changing the store during this read. ' +
+      'Read less in one call, or open the store without readOnly.',
+  )
 }

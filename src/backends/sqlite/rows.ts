@@ -1,5 +1,6 @@
 /** Reads entries out of the tables. */
 import { show } from '../../basics/errors.js'
+import { compareText } from '../../basics/text.js'
 import { type EntryHead, NO_TAGS, type Query, type Row, type StoredEntry } from '../backend.js'
 import type { Connection } from './engine/connection.js'
 import { firstNumber, type Parameter, PastPrefix, type Statement } from './engine/statement.js'
@@ -37,8 +38,16 @@ function readHead(row: Statement): StoredHead {
   }
 }
 
+/** Starts a value's checksum, so that a damaged index cannot pass it off as another key's. */
+export function seedOf(key: string, format: number): number {
+  let seed = format | 0
+  for (let at = 0; at < key.length; at++) seed = (Math.imul(seed, 31) + key.charCodeAt(at)) | 0
+  return seed
+}
+
 function readEntry(row: Statement, key: string): StoredRow {
-  const value = row.verified(9, row.number(8))
+  const format = row.number(6)
+  const value = row.verified(9, row.number(8), seedOf(key, format))
   if (value === undefined) throw damaged(`the value of ${show(key)} fails its checksum`)
   return {
     expiresAt: row.isNull(0) ? null : row.number(0),
@@ -47,7 +56,7 @@ function readEntry(row: Statement, key: string): StoredRow {
     size: row.number(3),
     tags: readTags(row, 4),
     id: row.number(5),
-    format: row.number(6),
+    format,
     meta: row.textOrNull(7),
     value,
   }
@@ -107,6 +116,12 @@ export function scanRows(
     bytes += entry?.size ?? key.length
     return rows.push({ key, entry }) < most && bytes < page.bytes
   })
+  // A cursor that does not advance would never end.
+  const last = rows.at(-1)?.key
+  if (after !== undefined && last !== undefined) {
+    const order = compareText(last, after) * (query.reverse ? -1 : 1)
+    if (order <= 0) throw damaged('its keys are out of order')
+  }
   return rows
 }
 

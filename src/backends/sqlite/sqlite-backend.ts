@@ -264,6 +264,7 @@ export class SqliteBackend implements Backend {
     // Reads of a file are never behind, so conditions alone need no lock there.
     if (
       batch.operations.length === 0 &&
+      !batch.invalidations &&
       (this.#replica.storage.lockSync || this.#options.readOnly)
     ) {
       if (this.#writer.queue.length === 0) return this.#preview(plan)

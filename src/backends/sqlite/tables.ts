@@ -1,9 +1,10 @@
+import { compareText } from '../../basics/text.js'
 import type { EvictionPolicy, Put, Usage } from '../backend.js'
 import type { Connection } from './engine/connection.js'
-import { CHECKSUM, firstNumber, firstText } from './engine/statement.js'
+import { Checksum, firstNumber, firstText } from './engine/statement.js'
 import type { Mutation, Ranking, Use } from './mutation.js'
 import { RowCache } from './row-cache.js'
-import { getEntry, getHead, type StoredHead, type StoredRow } from './rows.js'
+import { getEntry, getHead, type StoredHead, type StoredRow, seedOf } from './rows.js'
 
 /** A row of `collections`. Expired entries count until they are swept. */
 export interface Totals {
@@ -114,8 +115,9 @@ export class Tables {
   collections(): string[] {
     const names: string[] = []
     let name = this.collectionAfter('')
-    for (; name !== undefined && name !== names[0]; name = this.collectionAfter(name)) {
+    while (name !== undefined && compareText(name, names.at(-1) ?? '') > 0) {
       names.push(name)
+      name = this.collectionAfter(name)
     }
     return names
   }
@@ -154,7 +156,8 @@ export class Tables {
     const tick = this.#nextTick()
     const id = old?.id ?? tick
     const tags = entry.tags.length > 0 ? JSON.stringify(entry.tags) : null
-    const row = [expiresAt, storedAt, stamp, size, tags, format, meta, value, CHECKSUM, id] as const
+    const checksum = new Checksum(seedOf(key, format))
+    const row = [expiresAt, storedAt, stamp, size, tags, format, meta, value, checksum, id]
     if (old) {
       db.sql(UPDATE).run(...row)
       this.#untag(collection, key, old)

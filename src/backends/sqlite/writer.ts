@@ -145,7 +145,8 @@ export class Writer {
       this.#replica.feed.tell(true)
       settle(group ?? [], results)
     } catch (error) {
-      hold?.refuse(error)
+      // Without the lock, those behind us would only wait as long again.
+      for (const waiting of [hold, ...(group ? [] : this.#holds.splice(0))]) waiting?.refuse(error)
       if (error instanceof SetAside) this.queue.unshift(...(group ?? []))
       else for (const waiting of group ?? this.queue.splice(0)) waiting.reject(error)
       this.#replica.discard()

@@ -8,9 +8,11 @@ export class PastPrefix {
 }
 
 /** Stands for the checksum of the parameter before it, taken while its bytes are at hand. */
-export const CHECKSUM: unique symbol = Symbol('checksum')
+export class Checksum {
+  constructor(readonly seed: number) {}
+}
 
-export type Parameter = string | number | null | Uint8Array | PastPrefix | typeof CHECKSUM
+export type Parameter = string | number | null | Uint8Array | PastPrefix | Checksum
 
 const ROW = 100
 const DONE = 101
@@ -80,11 +82,12 @@ export class Statement {
   }
 
   /** Text or a copy of the bytes; `undefined` if they do not have the `expected` checksum. */
-  verified(column: number, expected: number): string | Uint8Array | undefined {
+  verified(column: number, expected: number, seed: number): string | Uint8Array | undefined {
     const isText = this.#api._sqlite3_column_type(this.#handle, column) === TEXT
     const bytes = this.#bytes(column)
     const start = bytes.byteOffset
-    if (checksum(this.#engine.view, start, start + bytes.length) !== expected) return undefined
+    if (checksum(this.#engine.view, start, start + bytes.length, seed) !== expected)
+      return undefined
     return isText ? decodeText(bytes) : bytes.slice()
   }
 
@@ -116,8 +119,8 @@ export class Statement {
       } else if (value === null) {
         // sql.js does not export `sqlite3_bind_null`; a null pointer does the same.
         api._sqlite3_bind_text(handle, slot, 0, 0, STATIC)
-      } else if (value === CHECKSUM) {
-        api._sqlite3_bind_int(handle, slot, checksum(engine.view, start, end))
+      } else if (value instanceof Checksum) {
+        api._sqlite3_bind_int(handle, slot, checksum(engine.view, start, end, value.seed))
       } else if (value instanceof PastPrefix) {
         start = engine.borrowFor(value.prefix)
         end = writeText(value.prefix, engine.heap, start)
