@@ -22,7 +22,7 @@ const NODE_ONLY = { 'http-node': 'src/http/node.ts', cli: 'src/cli/main.ts' }
 /** The script of the page that `isocache inspect` serves. */
 const BROWSER_ONLY = { 'inspector-page': 'src/inspector/page.ts' }
 
-/** The browser build has its dependencies inside, so a plain `<script type="module">` loads it. */
+/** The builds have their small dependencies inside, so a plain `<script type="module">` loads it. */
 function library(target: 'node' | 'browser'): ViteUserConfig['build'] {
   const node = target === 'node'
   return {
@@ -47,6 +47,8 @@ function library(target: 'node' | 'browser'): ViteUserConfig['build'] {
 
 export default defineConfig(({ mode }) => ({
   logLevel: 'warn',
+  // Each file that Node has to find and load adds to the start of every script.
+  ssr: mode === 'node' ? { noExternal: ['devalue', 'idb-keyval', '@noble/hashes'] } : {},
   build: library(mode === 'browser' ? 'browser' : 'node'),
   test: {
     testTimeout: 60_000,

@@ -18,6 +18,9 @@ if (!existsSync(new URL('node_modules/.package-lock.json', import.meta.url))) {
   execSync('npm ci', { cwd: new URL('.', import.meta.url), stdio: ['ignore', 2, 2] })
 }
 
+// Loading extra certificates would add the same long wait to every process, and flatter our ratios.
+delete process.env.NODE_EXTRA_CA_CERTS
+
 note(`Node ${process.version} on ${availableParallelism()} cores of ${cpus()[0]?.model}`)
 for (const name of chosen) await sections[name]()
 printGoals()

@@ -10,18 +10,22 @@ import { gzipSync } from 'node:zlib'
 const source = (name) => readFileSync(new URL(`../node_modules/sql.js/${name}`, import.meta.url))
 const target = (name) => new URL(`../src/backends/sqlite/engine/embedded/${name}`, import.meta.url)
 
-const loader = source('dist/sql-wasm-browser.js').toString()
-const umdFooter = loader.indexOf('// This bit below is copied')
-if (umdFooter < 0) throw new Error('The sql.js loader has changed shape; update embed-engine.js.')
+/** `text` with everything from `from` up to `to` replaced. */
+function cut(text, from, to, replacement) {
+  const start = text.indexOf(from)
+  const end = to === undefined ? text.length : text.indexOf(to, start)
+  if (start < 0 || end < 0) throw new Error(`The sql.js loader no longer has "${from}".`)
+  return text.slice(0, start) + replacement + text.slice(end)
+}
+
+let loader = source('dist/sql-wasm-browser.js').toString()
+loader = cut(loader, '// This bit below is copied', undefined, '')
+// We call SQLite's C functions directly, so sql.js's own classes and constants are dead weight.
+loader = cut(loader, ',da={SQLITE_ABORT', 'var ua="./this.program"', ';')
 
 writeFileSync(
   target('loader.js'),
-  `export function startSqlJs(options) {
-var module;
-${loader.slice(0, umdFooter)}
-return initSqlJs(options);
-}
-`,
+  `export function startSqlJs(options) {\nvar module;\n${loader}\nreturn initSqlJs(options);\n}\n`,
 )
 
 const wasm = gzipSync(source('dist/sql-wasm-browser.wasm'), { level: 9 }).toString('base64')

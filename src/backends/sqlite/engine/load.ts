@@ -1,6 +1,7 @@
 import { platform } from '#platform'
 import { asCacheError, CacheError, messageOf } from '../../../basics/errors.js'
 import type { WasmSource } from '../../backend.js'
+import { compileSqlite } from './compile.js'
 import { startSqlJs } from './embedded/loader.js'
 import { Engine, type SqlJs } from './engine.js'
 
@@ -53,7 +54,7 @@ async function compile(
     throw wrongWasm(html ? 'gave an HTML page, not WebAssembly' : 'is not WebAssembly')
   }
   try {
-    return await WebAssembly.compile(bytes as Uint8Array<ArrayBuffer>)
+    return await compileSqlite(bytes as Uint8Array<ArrayBuffer>)
   } catch (cause) {
     if (!/security.policy|CSP|unsafe-eval|disallowed/i.test(messageOf(cause))) {
       throw wrongWasm('does not compile', cause)
