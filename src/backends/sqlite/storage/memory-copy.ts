@@ -1,22 +1,36 @@
-import { dropPagesPast, type News, type Pages, readFromPages } from './storage.js'
+import { type News, type Pages, readFromPages } from './storage.js'
 
-/** The half of a storage that keeps the pages and the log in memory. */
-export class MemoryCopy {
-  size = 0
-  logSize = 0
-  protected pages: Pages = new Map()
-  protected records: Uint8Array[] = []
+/** A checkpoint, and the log of what came after it. */
+export interface Contents {
+  readonly pages: Pages
+  readonly size: number
+  readonly records: readonly Uint8Array[]
+  readonly logSize: number
+}
+
+/** The reading half of a storage that has its pages and its log in memory. */
+export abstract class MemoryCopy {
+  protected abstract contents: Contents
   /** How many records `poll` has handed out, or -1 when it owes a restart. */
-  protected delivered = -1
+  #delivered = -1
+
+  get size(): number {
+    return this.contents.size
+  }
+
+  get logSize(): number {
+    return this.contents.logSize
+  }
 
   read(offset: number, into: Uint8Array): void {
-    if (!readFromPages(this.pages, offset, into)) into.fill(0)
+    if (!readFromPages(this.contents.pages, offset, into)) into.fill(0)
   }
 
   poll(): News | undefined {
-    const { delivered, records } = this
+    const delivered = this.#delivered
+    const { records } = this.contents
     if (delivered === records.length) return undefined
-    this.delivered = records.length
+    this.skipNews()
     return { restarted: delivered < 0, records: records.slice(Math.max(delivered, 0)) }
   }
 
@@ -25,28 +39,11 @@ export class MemoryCopy {
   }
 
   rewind(): void {
-    this.delivered = -1
+    this.#delivered = -1
   }
 
-  append(record: Uint8Array): void {
-    this.delivered = this.records.push(record.slice())
-    this.logSize += record.length
-  }
-
-  checkpoint(pages: Pages, size: number): void {
-    for (const [index, page] of pages) this.pages.set(index, page)
-    if (size < this.size) dropPagesPast(this.pages, size)
-    this.size = size
-    this.records = []
-    this.delivered = 0
-    this.logSize = 0
-  }
-
-  protected forget(): void {
-    this.pages = new Map()
-    this.records = []
-    this.size = 0
-    this.logSize = 0
-    this.rewind()
+  /** What the caller has written itself is no news to it. */
+  protected skipNews(): void {
+    this.#delivered = this.contents.records.length
   }
 }

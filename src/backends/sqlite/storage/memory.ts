@@ -1,10 +1,15 @@
 import { ignore } from '../../../basics/awaitable.js'
 import { MemoryCopy } from './memory-copy.js'
-import type { Storage } from './storage.js'
+import { dropPagesPast, type Pages, type Storage } from './storage.js'
+
+function withEmptyLog(pages: Pages, size: number) {
+  return { pages, size, records: [] as Uint8Array[], logSize: 0 }
+}
 
 /** A store that nobody else can reach, so its lock is always free. */
 export class MemoryStorage extends MemoryCopy implements Storage {
   readonly label = 'The store in memory'
+  protected contents = withEmptyLog(new Map(), 0)
 
   watch(): () => void {
     return ignore
@@ -24,12 +29,27 @@ export class MemoryStorage extends MemoryCopy implements Storage {
 
   unlock(): void {}
 
+  append(record: Uint8Array): void {
+    this.contents.records.push(record.slice())
+    this.contents.logSize += record.length
+    this.skipNews()
+  }
+
+  checkpoint(changed: Pages, size: number): void {
+    const { pages } = this.contents
+    for (const [index, page] of changed) pages.set(index, page)
+    if (size < this.size) dropPagesPast(pages, size)
+    this.contents = withEmptyLog(pages, size)
+    this.skipNews()
+  }
+
   setAside(): string {
-    this.forget()
+    this.close()
     return 'nothing, being in memory'
   }
 
   close(): void {
-    this.forget()
+    this.contents = withEmptyLog(new Map(), 0)
+    this.rewind()
   }
 }

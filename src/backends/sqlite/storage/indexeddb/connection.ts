@@ -1,117 +1,112 @@
-import { createStore } from 'idb-keyval'
-import { CacheError, messageOf } from '../../../../basics/errors.js'
+import { promisifyRequest } from 'idb-keyval'
+import { ignore } from '../../../../basics/awaitable.js'
+import { asCacheError, CacheError } from '../../../../basics/errors.js'
 import { startTimer } from '../../../../basics/time.js'
+import type { BackendOptions } from '../../../backend.js'
 import { notACache } from '../header.js'
+import { Transaction } from './transaction.js'
 
 const OBJECT_STORE = 'isocache'
-
-export interface Transaction {
-  readonly store: IDBObjectStore
-  /** Resolves when the transaction is stored, and rejects if it is aborted. */
-  readonly done: Promise<void>
-}
 
 /** A connection to IndexedDB that comes back by itself after the browser drops it. */
 export class IdbConnection {
   readonly label: string
   readonly #name: string
   readonly #durability: IDBTransactionDurability
+  readonly #timeout: number
   readonly #onDropped: () => void
-  #database: Promise<IDBDatabase> | undefined
+  #database: IDBDatabase | undefined
 
-  constructor(name: string, durable: boolean, onDropped: () => void) {
+  constructor(name: string, options: BackendOptions, onDropped: () => void) {
     this.label = `The IndexedDB database ${JSON.stringify(name)}`
     this.#name = name
-    this.#durability = durable ? 'strict' : 'relaxed'
+    this.#durability = options.durability === 'full' ? 'strict' : 'relaxed'
+    this.#timeout = options.timeout
     this.#onDropped = onDropped
   }
 
-  async begin(mode: IDBTransactionMode): Promise<Transaction> {
-    for (let attempt = 0; ; attempt++) {
-      this.#database ??= this.#connect()
-      const connecting = this.#database
-      try {
-        const durability = this.#durability
-        return track((await connecting).transaction(OBJECT_STORE, mode, { durability }))
-      } catch (error) {
-        if (this.#database === connecting) this.close()
-        // Safari can close a connection without saying so.
-        if (attempt > 0 || (error as Error).name !== 'InvalidStateError') throw error
-      }
+  /** Connects, and says whether the database exists. */
+  async connect(create: boolean): Promise<boolean> {
+    if (this.#database) return true
+    const opening = this.#open(create)
+    try {
+      this.#database = await this.inTime(opening)
+    } catch (error) {
+      opening.then((late) => late?.close(), ignore)
+      throw error
     }
+    return this.#database !== undefined
+  }
+
+  /** Needs {@link connect}. */
+  begin(mode: IDBTransactionMode): Transaction {
+    const database = this.#database as IDBDatabase
+    const transaction = database.transaction(OBJECT_STORE, mode, { durability: this.#durability })
+    return new Transaction(transaction.objectStore(OBJECT_STORE))
   }
 
   close(): void {
-    this.#database?.then(
-      (database) => database.close(),
-      () => {},
-    )
+    this.#database?.close()
     this.#database = undefined
   }
 
-  async #connect(): Promise<IDBDatabase> {
-    const use = createStore(this.#name, OBJECT_STORE)
-    const database = await use('readonly', (store) => store.transaction.db).catch((error) => {
-      if (error?.name !== 'NotFoundError') throw error
-      throw notACache(this.label, "another program's")
+  /** Rejects with `TIMEOUT` if `work` takes too long, as it does for ever in some browsers. */
+  inTime<T>(work: Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const giveUp = (): void => {
+        const message =
+          `${this.label} did not answer in ${this.#timeout} ms. Another tab may be stuck; ` +
+          "close it, raise the timeout option, or open with fallback: 'memory'."
+        reject(new CacheError('TIMEOUT', message))
+      }
+      // In two halves, so that a page that was frozen meanwhile has time to hear the answer.
+      let timer = startTimer(() => {
+        timer = startTimer(giveUp, this.#timeout / 2)
+      }, this.#timeout / 2)
+      work.then(resolve, reject).finally(() => clearTimeout(timer))
     })
-    // Staying open would block a tab that deletes the database.
-    database.onversionchange = database.onclose = (): void => {
-      database.close()
-      this.#database = undefined
-      this.#onDropped()
-    }
-    return database
   }
 
   /** Turns what IndexedDB threw into a `CacheError`. */
   explain(cause: unknown): CacheError {
-    if (cause instanceof CacheError) return cause
-    if ((cause as Error | null)?.name === 'QuotaExceededError') {
-      const message = `${this.label} has reached the browser's quota. Delete entries, or set maxBytes.`
-      return new CacheError('QUOTA', message, { cause })
+    if ((cause as Error | null)?.name !== 'QuotaExceededError') {
+      return asCacheError(cause, 'UNAVAILABLE', `${this.label} failed`)
     }
-    return new CacheError('UNAVAILABLE', `${this.label} failed: ${messageOf(cause)}`, { cause })
+    const advice = 'Delete entries and call compact(), or set maxBytes.'
+    return new CacheError('QUOTA', `${this.label} has reached its quota. ${advice}`, { cause })
   }
-}
 
-function track(transaction: IDBTransaction): Transaction {
-  const done = new Promise<void>((resolve, reject) => {
-    transaction.oncomplete = () => resolve()
-    // A full quota arrives as `abort` alone, with no `error` event.
-    transaction.onabort = () => reject(transaction.error ?? new Error('the write was aborted'))
-  })
-  done.catch(() => {})
-  return { store: transaction.objectStore(OBJECT_STORE), done }
-}
-
-export function commit({ store, done }: Transaction): Promise<void> {
-  try {
-    // Saves the round trip in which the browser would wait for more requests.
-    store.transaction.commit()
-  } catch {
-    // It has ended already, and `done` says how.
+  /** idb-keyval's `createStore` always creates, and cannot close another program's database. */
+  async #open(create: boolean): Promise<IDBDatabase | undefined> {
+    if (typeof indexedDB === 'undefined') {
+      throw new CacheError('UNAVAILABLE', "This runtime has no IndexedDB. Use a file or 'memory:'.")
+    }
+    const request = indexedDB.open(this.#name)
+    let declined = false
+    request.onupgradeneeded = (): void => {
+      declined = !create
+      if (create) request.result.createObjectStore(OBJECT_STORE)
+      else request.transaction?.abort()
+    }
+    // Firefox would report a failure as an uncaught error too.
+    request.addEventListener('error', (event) => event.preventDefault())
+    const database = await promisifyRequest(request).catch((error) => {
+      if (!declined) throw error
+    })
+    return database ? this.#adopt(database) : undefined
   }
-  return done
-}
 
-export function abort({ store }: Transaction): void {
-  try {
-    store.transaction.abort()
-  } catch {
-    // It has ended already.
+  #adopt(database: IDBDatabase): IDBDatabase {
+    if (!database.objectStoreNames.contains(OBJECT_STORE)) {
+      database.close()
+      throw notACache(this.label, "another program's")
+    }
+    // Staying open would block a tab that deletes the database.
+    database.onversionchange = database.onclose = (): void => {
+      database.close()
+      if (this.#database === database) this.#database = undefined
+      this.#onDropped()
+    }
+    return database
   }
-}
-
-/** Rejects with `TIMEOUT` if `work` takes too long, as it does for ever in some browsers. */
-export function within<T>(milliseconds: number, label: string, work: Promise<T>): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const timer = startTimer(() => {
-      const message =
-        `${label} did not answer in ${milliseconds} ms. Another tab may be stuck; ` +
-        "close it, raise the timeout option, or open with fallback: 'memory'."
-      reject(new CacheError('TIMEOUT', message))
-    }, milliseconds)
-    work.then(resolve, reject).finally(() => clearTimeout(timer))
-  })
 }

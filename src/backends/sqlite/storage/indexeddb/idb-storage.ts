@@ -1,25 +1,21 @@
-import { promisifyRequest } from 'idb-keyval'
 import { ignore } from '../../../../basics/awaitable.js'
-import { CacheError, hasCode } from '../../../../basics/errors.js'
-import { inBackground } from '../../../../basics/time.js'
+import { CacheError } from '../../../../basics/errors.js'
 import type { BackendOptions } from '../../../backend.js'
-import { damaged, FORMAT_VERSION, newerFormat } from '../header.js'
 import { MemoryCopy } from '../memory-copy.js'
 import type { News, Pages, Storage } from '../storage.js'
-import { abort, commit, IdbConnection, type Transaction, within } from './connection.js'
-import { assemble, repack, type Segment, type Segments } from './segments.js'
+import { IdbConnection } from './connection.js'
+import * as layout from './layout.js'
+import { lastKey, NOTHING, type Stored } from './layout.js'
+import { Peers } from './peers.js'
+import type { Transaction } from './transaction.js'
 
-/** What a checkpoint leaves as the first item of the log. */
-interface Head {
-  readonly format: number
-  readonly size: number
-  readonly segments: string[]
+interface Lock {
+  readonly transaction: Transaction
+  readonly endTurn: () => void
+  /** What to go back to if the transaction fails. */
+  readonly before: Stored
+  written: boolean
 }
-
-const WAKING = ['visibilitychange', 'pageshow', 'resume']
-
-/** The log's keys are numbers, which sort before all other keys. */
-const logAfter = (number: number): IDBKeyRange => IDBKeyRange.bound(number, Infinity, true)
 
 /**
  * A copy in memory of a store in IndexedDB. The lock is a read-write transaction, which begins by
@@ -27,32 +23,22 @@ const logAfter = (number: number): IDBKeyRange => IDBKeyRange.bound(number, Infi
  */
 export class IdbStorage extends MemoryCopy implements Storage {
   readonly label: string
-  readonly #options: BackendOptions
+  protected contents = NOTHING
+  readonly #report: (error: CacheError) => void
   readonly #connection: IdbConnection
-  readonly #channel: BroadcastChannel | undefined
+  readonly #peers: Peers
   readonly #listeners = new Set<() => void>()
-  #segments: Segments = new Map()
-  /** The keys of the head and of the last item that we have; 0 for none. */
-  #first = 0
-  #last = 0
-  /** The head of a store that is to be set aside, and the name that it gets. */
-  #condemned: { first: number; name: string } | undefined
-  /** Why the stored data cannot be used. It is thrown where a damaged page would be. */
-  #problem: unknown
-  #writing: { transaction: Transaction; last: number; revert: () => void } | undefined
-  /** Reads and writes take turns, so that each starts from what the last one left. */
-  #turn: Promise<unknown> = Promise.resolve()
-  #endTurn = ignore
+  /** The head of a damaged store that has yet to be moved, and the name that it gets. */
+  #condemned: { head: number; name: string } | undefined
+  #lock: Lock | undefined
+  #lastTurn = Promise.resolve()
   #refreshQueued = false
   #closed = false
 
   static async open(name: string, options: BackendOptions): Promise<IdbStorage> {
-    if (typeof indexedDB === 'undefined') {
-      throw new CacheError('UNAVAILABLE', "This runtime has no IndexedDB. Use a file or 'memory:'.")
-    }
     const storage = new IdbStorage(name, options)
     try {
-      await storage.#begin('readonly')
+      await storage.#read(!options.readOnly)
       return storage
     } catch (error) {
       storage.close()
@@ -62,19 +48,19 @@ export class IdbStorage extends MemoryCopy implements Storage {
 
   private constructor(name: string, options: BackendOptions) {
     super()
-    this.#options = options
-    this.#connection = new IdbConnection(name, options.durability === 'full', this.#refresh)
+    this.#report = options.report
+    this.#connection = new IdbConnection(name, options, this.#refresh)
+    this.#peers = new Peers(name, {
+      refresh: this.#refresh,
+      receive: (stored) => {
+        if (!this.#lock && lastKey(stored) > lastKey(this.contents)) this.#show(stored)
+      },
+    })
     this.label = this.#connection.label
-    if (typeof BroadcastChannel !== 'undefined') {
-      this.#channel = inBackground(new BroadcastChannel(`isocache:${name}`))
-      this.#channel.onmessage = this.#refresh
-    }
-    // A page that was frozen or in the back-forward cache may have missed messages.
-    for (const event of WAKING) globalThis.addEventListener?.(event, this.#refresh, true)
   }
 
   override poll(): News | undefined {
-    if (this.#problem) throw this.#problem
+    if (this.contents.problem) throw this.contents.problem
     return super.poll()
   }
 
@@ -88,215 +74,150 @@ export class IdbStorage extends MemoryCopy implements Storage {
   }
 
   async lock(): Promise<void> {
-    const previous = this.#turn
-    let endTurn = ignore
-    this.#turn = new Promise<void>((resolve) => {
-      endTurn = resolve
-    })
-    await previous
-    this.#endTurn = endTurn
+    const endTurn = await this.#takeTurn()
     try {
-      const transaction = await this.#begin('readwrite')
-      this.#writing = { transaction, last: this.#last, revert: this.#remember() }
+      const transaction = (await this.#begin('readwrite', true)) as Transaction
+      this.#lock = { transaction, endTurn, before: this.contents, written: false }
+      if (this.#condemned) await this.#moveAside()
     } catch (error) {
+      this.#lock?.transaction.abort()
+      this.#lock = undefined
       endTurn()
-      throw error
+      throw this.#connection.explain(error)
     }
   }
 
-  /** A transaction lasts as long as it has a request under way. */
   async keepLock(until: Promise<void>): Promise<void> {
-    let waiting = true
-    until.then(() => {
-      waiting = false
-    })
+    const { transaction } = this.#lock as Lock
     try {
-      do await promisifyRequest(this.#store.getKey(0))
-      while (waiting)
+      await transaction.keepAlive(until)
+      if (this.#condemned) await this.#moveAside()
     } catch (error) {
+      transaction.abort()
       throw this.#connection.explain(error)
     }
   }
 
   async unlock(): Promise<void> {
-    const writing = this.#writing
-    if (!writing) return
+    const { transaction, endTurn, before, written } = this.#lock as Lock
     try {
-      if (this.#last === writing.last) return
-      await commit(writing.transaction)
-      this.#channel?.postMessage(null)
+      if (written) this.#peers.announce()
+      const committed = transaction.commit()
+      if (!written) return
+      await committed
+      this.#peers.share(this.contents)
     } catch (error) {
-      writing.revert()
+      this.#show(before)
       throw this.#connection.explain(error)
     } finally {
-      this.#writing = undefined
-      this.#endTurn()
+      this.#lock = undefined
+      endTurn()
     }
   }
 
-  override append(record: Uint8Array): void {
-    super.append(record)
-    this.#last++
-    this.#write((store) => store.add(this.records.at(-1), this.#last))
+  append(record: Uint8Array): void {
+    this.#write((store) => layout.append(store, this.contents, record.slice()))
   }
 
-  override checkpoint(changed: Pages, size: number): void {
-    const before = this.#segments
-    const segments = repack(before, this.pages, changed, size)
-    const head: Head = { format: FORMAT_VERSION, size, segments: [...segments.keys()] }
-    // A store that is made anew starts past every number that an open tab can remember.
-    this.#adopt(this.#last ? this.#last + 1 : Date.now() * 1000, size, segments)
-    this.delivered = 0
-    this.#write((store) => {
-      store.delete(logAfter(0))
-      for (const key of before.keys()) if (!segments.has(key)) store.delete(key)
-      for (const [key, segment] of segments) if (!before.has(key)) store.add(segment, key)
-      store.add(head, this.#first)
-    })
+  checkpoint(changed: Pages, size: number): void {
+    this.#write((store) => layout.checkpoint(store, this.contents, changed, size))
   }
 
   /** Goes on empty at once. The next write transaction moves the data, if no other tab has. */
   setAside(): string {
+    const { head } = this.contents
     const name = `damaged-${new Date().toISOString()}`
-    this.#condemned = { first: this.#first, name }
-    if (this.#writing) abort(this.#writing.transaction)
-    this.#adopt(0, 0, new Map())
+    this.#show(NOTHING)
+    this.#condemned = { head, name }
     this.lock()
       .then(() => this.unlock())
-      .catch(this.#options.report)
+      .catch(this.#report)
     return `the keys that start with "${name}" in the same database`
   }
 
   async close(): Promise<void> {
     this.#closed = true
-    for (const event of WAKING) globalThis.removeEventListener?.(event, this.#refresh, true)
-    await this.#turn
-    this.#channel?.close()
+    await this.#lastTurn
+    this.#peers.close()
     this.#connection.close()
-    this.#adopt(0, 0, new Map())
+    this.#show(NOTHING)
   }
 
-  get #store(): IDBObjectStore {
-    return (this.#writing as { transaction: Transaction }).transaction.store
-  }
-
-  #write(requests: (store: IDBObjectStore) => void): void {
-    try {
-      requests(this.#store)
-    } catch (error) {
-      if (this.#writing) abort(this.#writing.transaction)
-      throw this.#connection.explain(error)
-    }
-  }
-
-  /** Gives a function that goes back to the present state, for a transaction that fails. */
-  #remember(): () => void {
-    const { size, records, logSize } = this
-    const count = records.length
-    const [first, last, segments] = [this.#first, this.#last, this.#segments]
-    return () => {
-      if (this.#condemned) return
-      this.#adopt(first, size, segments)
-      this.records = records.slice(0, count)
-      this.logSize = logSize
-      this.#last = last
-    }
-  }
-
-  #adopt(first: number, size: number, segments: Segments): void {
-    this.forget()
-    this.#problem = undefined
-    this.#first = this.#last = first
-    this.pages = assemble(segments, size)
-    this.#segments = segments
-    this.size = size
+  /** Transactions go one at a time, so that each starts from what the last one left. */
+  #takeTurn(): Promise<() => void> {
+    const previous = this.#lastTurn
+    let endTurn = ignore
+    this.#lastTurn = new Promise((resolve) => {
+      endTurn = resolve
+    })
+    return previous.then(() => endTurn)
   }
 
   readonly #refresh = (): void => {
     if (this.#refreshQueued || this.#closed) return
     this.#refreshQueued = true
-    this.#turn = this.#turn
-      .then(async () => {
-        this.#refreshQueued = false
-        if (!this.#closed) await this.#begin('readonly')
-        for (const listener of this.#listeners) listener()
-      })
-      .catch(this.#options.report)
+    this.#read(false).then(() => {
+      for (const listener of this.#listeners) listener()
+    }, this.#report)
   }
 
-  /** Starts a transaction and catches up within it. */
-  async #begin(mode: IDBTransactionMode): Promise<Transaction> {
-    const { timeout } = this.#options
-    let transaction: Transaction | undefined
+  async #read(create: boolean): Promise<void> {
+    const endTurn = await this.#takeTurn()
+    this.#refreshQueued = false
     try {
-      transaction = await within(timeout, this.label, this.#connection.begin(mode))
-      const { store } = transaction
-      const [anchor, items] = await within(
-        timeout,
-        this.label,
-        Promise.all([
-          promisifyRequest(store.getKey(this.#last)),
-          promisifyRequest(store.getAll(logAfter(this.#last))),
-        ]),
-      )
-      if (anchor === undefined) await this.#reload(store)
-      else this.#extend(items)
-      if (this.#condemned && mode === 'readwrite') await this.#moveAside(store)
-      return transaction
+      if (!this.#closed) (await this.#begin('readonly', create))?.commit()
     } catch (error) {
-      if (transaction) abort(transaction)
+      throw this.#connection.explain(error)
+    } finally {
+      endTurn()
+    }
+  }
+
+  /** Starts a transaction and catches up within it. There is none if there is no database. */
+  async #begin(mode: IDBTransactionMode, create: boolean): Promise<Transaction | undefined> {
+    const connection = this.#connection
+    for (let attempt = 0; ; attempt++) {
+      let transaction: Transaction | undefined
+      try {
+        if (await connection.connect(create)) transaction = connection.begin(mode)
+        const stored =
+          transaction &&
+          (await layout.catchUp(transaction.store, this.contents, (it) => connection.inTime(it)))
+        if (stored?.head !== this.#condemned?.head) this.#condemned = undefined
+        this.#show(stored ?? NOTHING)
+        return transaction
+      } catch (error) {
+        transaction?.abort()
+        if (error instanceof CacheError || attempt > 0) throw error
+        // A browser can drop a connection at any moment, and Safari does so without a word.
+        connection.close()
+      }
+    }
+  }
+
+  /** Makes `stored` what is read from now on. */
+  #show(stored: Stored): void {
+    if (stored.head === this.#condemned?.head) return
+    const { head, records } = this.contents
+    if (stored.head !== head || stored.records.length < records.length) this.rewind()
+    this.contents = stored
+  }
+
+  #write(requests: (store: IDBObjectStore) => Stored): void {
+    const lock = this.#lock as Lock
+    lock.written = true
+    try {
+      this.#show(requests(lock.transaction.store))
+      this.skipNews()
+    } catch (error) {
+      lock.transaction.abort()
       throw this.#connection.explain(error)
     }
   }
 
-  #extend(items: unknown[]): void {
-    for (const item of items) {
-      // Anything but bytes fails to decode, and is then dealt with like other damage.
-      const record = item instanceof Uint8Array ? item : new Uint8Array(0)
-      this.records.push(record)
-      this.logSize += record.length
-      this.#last++
-    }
-  }
-
-  /** Our last item is gone, so there has been a checkpoint. Only new segments are fetched. */
-  async #reload(store: IDBObjectStore): Promise<void> {
-    const [keys, [head, ...records]] = await Promise.all([
-      promisifyRequest(store.getAllKeys(logAfter(0))) as Promise<number[]>,
-      promisifyRequest(store.getAll(logAfter(0))) as Promise<[Head | undefined, ...unknown[]]>,
-    ])
-    const first = keys[0] ?? 0
-    if (first === this.#condemned?.first) return
-    this.#condemned = undefined
-    try {
-      if (head && head.format > FORMAT_VERSION) throw newerFormat(this.label, head.format)
-      const whole = Array.isArray(head?.segments) && keys.at(-1) === first + records.length
-      if (first !== 0 && !whole) throw damaged('part of its log is missing')
-      const segments = await Promise.all(
-        (head?.segments ?? []).map(async (key): Promise<[string, Segment]> => {
-          return [key, this.#segments.get(key) ?? (await promisifyRequest(store.get(key)))]
-        }),
-      )
-      this.#adopt(first, head?.size ?? 0, new Map(segments))
-      this.#extend(records)
-    } catch (error) {
-      if (!hasCode(error, 'CORRUPT')) throw error
-      this.#first = first
-      this.#last = 0
-      this.#problem = error
-    }
-  }
-
-  async #moveAside(store: IDBObjectStore): Promise<void> {
-    const name = this.#condemned?.name as string
-    this.#condemned = undefined
-    // Array keys sort last, and hold what was set aside before.
-    const current = IDBKeyRange.upperBound([], true)
-    const [keys, values] = await Promise.all([
-      promisifyRequest(store.getAllKeys(current)),
-      promisifyRequest(store.getAll(current)),
-    ])
-    store.delete(current)
-    for (const [position, key] of keys.entries()) store.add(values[position], [name, key])
+  #moveAside(): Promise<void> {
+    const lock = this.#lock as Lock
+    lock.written = true
+    return layout.moveAside(lock.transaction.store, this.#condemned?.name as string)
   }
 }

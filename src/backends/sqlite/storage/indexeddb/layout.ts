@@ -1,0 +1,138 @@
+/**
+ * How a store lies in its object store. The log has consecutive numbers as keys: first the head
+ * that the last checkpoint left, then the records. The head names the segments, whose keys are
+ * strings. Keys that are arrays hold the logs of stores that were set aside.
+ */
+import { promisifyRequest } from 'idb-keyval'
+import { CacheError } from '../../../../basics/errors.js'
+import { damaged, FORMAT_VERSION, newerFormat, readGeneration } from '../header.js'
+import type { Contents } from '../memory-copy.js'
+import { type Pages, readFromPages } from '../storage.js'
+import { assemble, repack, type Segment, type Segments } from './segments.js'
+import { unlessLost } from './transaction.js'
+
+interface Head {
+  readonly format: number
+  readonly size: number
+  readonly segments: string[]
+}
+
+/** A store at one moment. It is never changed, so going back after a failure is keeping the last. */
+export interface Stored extends Contents {
+  /** The key of the head, or 0 if there is none. */
+  readonly head: number
+  readonly segments: Segments
+  /** Why what is stored cannot be used. */
+  readonly problem?: CacheError
+}
+
+export const NOTHING: Stored = checkpointed(0, 0, new Map())
+
+export function lastKey({ head, records }: Stored): number {
+  return head + records.length
+}
+
+/** Numbers sort before all other keys. */
+const logAfter = (key: number): IDBKeyRange => IDBKeyRange.bound(key, Infinity, true)
+
+function checkpointed(head: number, size: number, segments: Segments): Stored {
+  return { head, size, segments, pages: assemble(segments, size), records: [], logSize: 0 }
+}
+
+function extended(stored: Stored, items: unknown[]): Stored {
+  if (items.length === 0) return stored
+  // Anything but bytes fails to decode, and is then dealt with like other damage.
+  const added = items.map((item) => (item instanceof Uint8Array ? item : new Uint8Array(0)))
+  const logSize = added.reduce((size, record) => size + record.length, stored.logSize)
+  return { ...stored, records: stored.records.concat(added), logSize }
+}
+
+/**
+ * What is stored now, fetching only what `known` lacks. `inTime` bounds the first round trip,
+ * which waits for the transactions before this one.
+ */
+export async function catchUp(
+  store: IDBObjectStore,
+  known: Stored,
+  inTime: <T>(work: Promise<T>) => Promise<T>,
+): Promise<Stored> {
+  const last = known.problem ? 0 : lastKey(known)
+  const [anchor, items] = await inTime(
+    Promise.all([
+      promisifyRequest(store.getKey(last)),
+      last === 0 ? undefined : unlessLost(store.getAll(logAfter(last))),
+    ]),
+  )
+  // If our last item is gone, there has been a checkpoint.
+  return anchor !== undefined && items ? extended(known, items) : load(store, known)
+}
+
+async function load(store: IDBObjectStore, known: Stored): Promise<Stored> {
+  const [keys, items = []] = await Promise.all([
+    promisifyRequest(store.getAllKeys(logAfter(0))) as Promise<number[]>,
+    unlessLost(store.getAll(logAfter(0))),
+  ])
+  const [first] = keys
+  if (first === undefined) return NOTHING
+  const [head, ...records] = items
+  try {
+    if (head?.format > FORMAT_VERSION) {
+      throw newerFormat(`The IndexedDB database "${store.transaction.db.name}"`, head.format)
+    }
+    if (!isHead(head) || keys.at(-1) !== first + records.length) {
+      throw damaged('part of its log is missing')
+    }
+    const segments = await Promise.all(
+      head.segments.map(async (key): Promise<[string, Segment]> => {
+        return [key, known.segments.get(key) ?? (await unlessLost(store.get(key)))]
+      }),
+    )
+    return extended(identified(checkpointed(first, head.size, new Map(segments))), records)
+  } catch (error) {
+    if (error instanceof CacheError) return { ...NOTHING, head: first, problem: error }
+    throw error
+  }
+}
+
+function isHead(item: Partial<Head> | undefined): item is Head {
+  const { format, size, segments } = item ?? {}
+  const named = Array.isArray(segments) && segments.every((key) => typeof key === 'string')
+  return named && format === FORMAT_VERSION && Number.isSafeInteger(size)
+}
+
+/** The head is ours, so pages that do not look like ours are damaged, not another program's. */
+function identified(stored: Stored): Stored {
+  const read = (offset: number, into: Uint8Array) => void readFromPages(stored.pages, offset, into)
+  if (readGeneration({ size: stored.size, read }) !== undefined) return stored
+  throw damaged('its identity is missing')
+}
+
+export function append(store: IDBObjectStore, stored: Stored, record: Uint8Array): Stored {
+  store.add(record, lastKey(stored) + 1)
+  return extended(stored, [record])
+}
+
+export function checkpoint(
+  store: IDBObjectStore,
+  stored: Stored,
+  changed: Pages,
+  size: number,
+): Stored {
+  const before = stored.segments
+  const segments = repack(before, stored.pages, changed, size)
+  // A new store starts anywhere, so that no tab takes it for the one that it knew by that name.
+  const key = (lastKey(stored) || Math.floor(Math.random() * 2 ** 52)) + 1
+  store.delete(logAfter(0))
+  for (const name of before.keys()) if (!segments.has(name)) store.delete(name)
+  for (const [name, segment] of segments) if (!before.has(name)) store.add(segment, name)
+  store.add({ format: FORMAT_VERSION, size, segments: [...segments.keys()] } satisfies Head, key)
+  return checkpointed(key, size, segments)
+}
+
+/** Moves the log under `name`. Its segments stay where they are, so this needs little room. */
+export async function moveAside(store: IDBObjectStore, name: string): Promise<void> {
+  const keys = await promisifyRequest(store.getAllKeys(logAfter(0)))
+  const items = await Promise.all(keys.map((key) => unlessLost(store.get(key))))
+  store.delete(logAfter(0))
+  for (const [position, key] of keys.entries()) store.put(items[position], [name, key])
+}

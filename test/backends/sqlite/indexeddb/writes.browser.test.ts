@@ -1,0 +1,155 @@
+import { describe, expect, test } from 'vitest'
+import { dump, failNextWrite, MIB, openStore, PATIENT, spy } from './database.js'
+
+const bytesIn = (value) => (value.bytes ?? value).byteLength ?? JSON.stringify(value).length
+const total = (values) => values.reduce((sum, value) => sum + bytesIn(value), 0)
+
+describe('the cost of a write', () => {
+  test('is one transaction of three requests', async () => {
+    const { store } = await openStore()
+    const transactions = spy(IDBDatabase.prototype, 'transaction')
+    const requests = ['add', 'put', 'delete', 'get', 'getKey', 'getAll', 'getAllKeys'].map((name) =>
+      spy(IDBObjectStore.prototype, name),
+    )
+    for (let index = 0; index < 10; index++) await store.set(`key ${index}`, index)
+    expect(transactions).toHaveBeenCalledTimes(10)
+    expect(requests.flatMap(({ mock }) => mock.calls)).toHaveLength(30)
+  })
+
+  test('is shared by the writes of one tick', async () => {
+    const { store } = await openStore()
+    const transactions = spy(IDBDatabase.prototype, 'transaction')
+    await Promise.all(Array.from({ length: 500 }, (_, index) => store.set(`key ${index}`, index)))
+    expect(transactions).toHaveBeenCalledTimes(1)
+  })
+
+  test('follows what it changes, not the size of the store', async () => {
+    const { store } = await openStore()
+    await store.setMany(Array.from({ length: 2000 }, (_, at) => [`old ${at}`, 'x'.repeat(10_000)]))
+    const added = spy(IDBObjectStore.prototype, 'add')
+    const written = () => total(added.mock.calls.map(([value]) => value))
+    await store.set('old 7', 'y'.repeat(100))
+    expect(written()).toBeLessThan(300)
+    // Closing makes a checkpoint.
+    await store.close()
+    expect(written()).toBeGreaterThan(4096)
+    expect(written()).toBeLessThan(0.5 * MIB)
+  })
+
+  test('leaves no more than twice the store behind, however often it is rewritten', async () => {
+    const { store, name } = await openStore()
+    for (let round = 0; round < 150; round++) {
+      await store.set(`key ${(round * round) % 41}`, new Uint8Array(100_000).fill(round))
+    }
+    const stored = total((await dump(name)).map(({ value }) => value))
+    expect(stored).toBeLessThan(2 * (await store.volume()))
+    const { store: reopened } = await openStore(name)
+    expect(await reopened.check()).toEqual([])
+    expect(await reopened.count()).toBe(21)
+  })
+})
+
+test.each([
+  ['normal', 'relaxed'],
+  ['full', 'strict'],
+])('durability %s asks for %s transactions', async (durability, hint) => {
+  const { store } = await openStore(undefined, { durability })
+  const transactions = spy(IDBDatabase.prototype, 'transaction')
+  await store.set('a', 1)
+  expect(transactions.mock.results.map(({ value }) => value.durability)).toEqual([hint])
+})
+
+describe.each([
+  ['a record', 'new'],
+  ['a checkpoint', 'x'.repeat(2 * MIB)],
+])('a write that fails as %s', (_, value) => {
+  test('is rejected and no longer served, and the next one works', async () => {
+    const { store, name } = await openStore()
+    await store.set('a', 'old')
+    failNextWrite()
+    const writing = store.set('a', value)
+    expect(store.sync.get('a') === value).toBe(true)
+    await expect(writing).rejects.toMatchObject({ code: 'UNAVAILABLE' })
+    expect(await store.get('a')).toBe('old')
+    await store.set('b', 1)
+    const { store: reopened } = await openStore(name)
+    expect(Object.fromEntries(await reopened.entries())).toEqual({ a: 'old', b: 1 })
+  })
+})
+
+test('a restore that fails leaves the store as it was', async () => {
+  const { store } = await openStore()
+  const empty = await store.snapshot()
+  await store.set('a', 1)
+  failNextWrite()
+  await expect(store.restore(empty)).rejects.toMatchObject({ code: 'UNAVAILABLE' })
+  expect(await store.get('a')).toBe(1)
+})
+
+describe('sync writes', () => {
+  test('are stored in the order in which they were made, among async ones', async () => {
+    const { store, name } = await openStore()
+    const { store: other } = await openStore(name)
+    const seen = []
+    other.watch({}, ({ type, key }) => seen.push(`${type} ${key}`))
+    const expected = []
+    for (let index = 0; index < 40; index++) {
+      store.sync.set(`a${index}`, index)
+      store.set(`b${index}`, index)
+      store.sync.delete(`a${index}`)
+      expected.push(`set a${index}`, `set b${index}`, `delete a${index}`)
+      if (index % 3 === 0) await new Promise((resolve) => setTimeout(resolve))
+    }
+    await store.flush()
+    expect(await other.count()).toBe(40)
+    await expect.poll(() => seen, PATIENT).toEqual(expected)
+  })
+
+  test('report a failure to the error event, and once to flush', async () => {
+    const { store, errors } = await openStore()
+    failNextWrite()
+    store.sync.set('a', 1)
+    await expect(store.flush()).rejects.toMatchObject({ code: 'UNAVAILABLE' })
+    expect(errors).toEqual(['UNAVAILABLE'])
+    expect(store.sync.has('a')).toBe(false)
+    await store.flush()
+  })
+
+  test('are stored by close', async () => {
+    const { store, name } = await openStore()
+    store.sync.set('a', 1)
+    await store.close()
+    expect(await (await openStore(name)).store.get('a')).toBe(1)
+  })
+})
+
+describe('two stores of one name in one page', () => {
+  test('read what the other has awaited, through checkpoints', async () => {
+    const { store: first, name } = await openStore()
+    const pair = [first, (await openStore(name)).store]
+    for (let round = 0; round < 30; round++) {
+      await pair[round % 2].setMany({ round, filler: 'x'.repeat(200_000) })
+      expect(pair[1 - (round % 2)].sync.get('round')).toBe(round)
+    }
+  })
+
+  test('lose nothing when they open, count and close at once', async () => {
+    const name = crypto.randomUUID()
+    const visit = async () => {
+      const { store, errors } = await openStore(name)
+      for (let count = 0; count < 10; count++) await store.incr('n')
+      await store.close()
+      return errors
+    }
+    expect((await Promise.all([visit(), visit(), visit(), visit()])).flat()).toEqual([])
+    expect(await (await openStore(name)).store.get('n')).toBe(40)
+  })
+})
+
+test('1,000 transactions on one key all get through', async () => {
+  const { store } = await openStore()
+  const increment = () =>
+    store.transact(async (tx) => tx.set('n', (await tx.get('n', { default: 0 })) + 1))
+  await Promise.all(Array.from({ length: 1000 }, increment))
+  expect(await store.get('n')).toBe(1000)
+})
