@@ -1,0 +1,65 @@
+/** `isocache/tanstack`: a store as the storage of TanStack Query's persisters. */
+import { aDuration, checkOptions } from '../basics/arguments.js'
+import { after, ignore } from '../basics/awaitable.js'
+import type { Duration } from '../basics/time.js'
+import { contextOf } from '../store/context.js'
+import type { Store } from '../store/store.js'
+import { someTags } from '../store/writes.js'
+
+export interface QueryStorageOptions {
+  /** How long what is persisted lives after its last write. Default: the store's `ttl`. */
+  ttl?: Duration | undefined
+  tags?: readonly string[] | undefined
+}
+
+/** Fits TanStack Query's `AsyncStorage`. `T` is what the persister's `serialize` gives. */
+export interface QueryStorage<T = string> {
+  getItem(key: string): Promise<T | undefined>
+  setItem(key: string, value: T): Promise<void>
+  removeItem(key: string): Promise<void>
+  entries(): Promise<Array<[key: string, value: T]>>
+}
+
+/**
+ * The `storage` for `createAsyncStoragePersister` and `experimental_createQueryPersister`. It takes
+ * the promise of a store too, so that an app can set up its client without waiting.
+ *
+ * @example
+ * const persister = createAsyncStoragePersister({ storage: queryStorage(open('queries')) })
+ */
+export function queryStorage<T = string>(
+  store: Store | Promise<Store>,
+  options?: QueryStorageOptions,
+): QueryStorage<NoInfer<T>> {
+  checkOptions(options, { ttl: aDuration, tags: someTags }, 'queryStorage')
+  const opened = Promise.resolve(
+    after(store, (cache) => ({ cache, report: contextOf(cache).session.errors.report })),
+  )
+  // A failure to open reaches each call instead.
+  opened.catch(ignore)
+
+  return {
+    async getItem(key) {
+      const { cache, report } = await opened
+      // The per-query persister would fail the query, which can as well be fetched.
+      return cache.get<T>(key).catch((error) => void report(error))
+    },
+
+    async setItem(key, value) {
+      const { cache, report } = await opened
+      try {
+        await cache.set(key, value, options)
+      } catch (error) {
+        // The whole-client persister needs the error for its `retry`, and then drops it.
+        report(error)
+        throw error
+      }
+    },
+
+    async removeItem(key) {
+      await (await opened).cache.delete(key)
+    },
+
+    entries: async () => (await opened).cache.entries<T>(),
+  }
+}
