@@ -1,3 +1,4 @@
+import { ignore } from '../basics/awaitable.js'
 import { addCacheStatus, type CacheStatus } from './headers/cache-status.js'
 
 type Line = Pick<Response, 'status' | 'statusText'>
@@ -12,6 +13,11 @@ export function hasBody(method: string, status: number): boolean {
 /** False for opaque responses, protocol switches and made-up statuses. */
 export function canRebuild({ status }: Line): boolean {
   return status >= 200 && status <= 599
+}
+
+/** Lets go of a body that nobody will read. */
+export function discard(body: ReadableStream | null): undefined {
+  body?.cancel().catch(ignore)
 }
 
 export function build(body: BodyInit | null, line: Line, headers: Headers): Response {

@@ -5,7 +5,7 @@
  */
 import { RESERVED } from '../backends/backend.js'
 import { can } from '../backends/capabilities.js'
-import { hasCode } from '../basics/errors.js'
+import { CacheError, hasCode, show } from '../basics/errors.js'
 import type { Context } from '../store/context.js'
 import type { Flight } from '../store/flights.js'
 import { peek, tally } from '../store/reads.js'
@@ -42,6 +42,7 @@ export interface Place {
 
 export interface Found {
   readonly response?: Whole | undefined
+  readonly expiresAt?: number | null
   /** The place's key, or that of the request's variant if variants are known. */
   readonly key: string
 }
@@ -77,15 +78,12 @@ export class Shelf {
   async find(place: Place): Promise<Found> {
     let { key } = place
     try {
-      let { value } = await this.#read(key)
-      if (value && 'vary' in value) {
-        const { vary, since } = value
-        key = variantKey(place, vary)
-        value = (await this.#read(key)).value
-        if (value && 'receivedAt' in value && value.receivedAt < since) value = undefined
-      }
-      if (!value || 'vary' in value) return { key }
-      return { key, response: { ...value, headers: new Headers(value.headers) } }
+      const first = await this.#read(key)
+      const list = first.value && 'vary' in first.value ? first.value : undefined
+      if (list) key = variantKey(place, list.vary)
+      const { value, expiresAt } = list ? await this.#read(key) : first
+      if (!value || 'vary' in value || value.receivedAt < (list?.since ?? -Infinity)) return { key }
+      return { key, expiresAt, response: { ...value, headers: new Headers(value.headers) } }
     } catch (error) {
       this.context.session.errors.report(error)
       return { key }
@@ -153,7 +151,11 @@ export class Shelf {
     context.gate.check()
     const entry = await peek(context, context.keys.encode(key))
     if (!entry) return NOTHING
-    return { value: decode(entry, key) as Read['value'], expiresAt: entry.expiresAt }
+    const value = decode(entry, key) as Partial<StoredResponse & Variants> | null | undefined
+    if (!Array.isArray(value?.vary) && !(value?.status && ArrayBuffer.isView(value.body))) {
+      throw new CacheError('CORRUPT', `The entry ${show(key)} is no response, and is ignored.`)
+    }
+    return { value: value as Read['value'], expiresAt: entry.expiresAt }
   }
 
   /** The store's codec is left out: one that was made for its values may not keep bytes. */

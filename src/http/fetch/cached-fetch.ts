@@ -1,12 +1,20 @@
 import { can, need } from '../../backends/capabilities.js'
-import { oneOf } from '../../basics/arguments.js'
 import { invalid } from '../../basics/errors.js'
 import { type Context, contextOf, createContext, fetchCollection } from '../../store/context.js'
 import { purge, purgeTag } from '../../store/removals.js'
 import type { Store } from '../../store/store.js'
 import { passOn } from '../responses.js'
 import { Shelf } from '../shelf.js'
-import { type Asked, prepare, requestDirectives, targetOf, urlTag } from './call.js'
+import { unlessAborted } from '../waiting.js'
+import {
+  type Asked,
+  askedOf,
+  isRequest,
+  prepare,
+  requestDirectives,
+  targetOf,
+  urlTag,
+} from './call.js'
 import { invalidateAfter } from './invalidation.js'
 import { Lookup } from './lookup.js'
 import { type CachedFetchOptions, DEFAULT_MAX_BYTES, settingsOf } from './options.js'
@@ -21,7 +29,6 @@ export interface CachedFetch {
   clear(): Promise<number>
 }
 
-const aMode = oneOf('default', 'no-store', 'reload', 'no-cache', 'force-cache', 'only-if-cached')
 /** Who sets one of these keeps a copy of their own, and wants the server's word on it. */
 const CONDITIONS = ['match', 'none-match', 'modified-since', 'unmodified-since', 'range']
 
@@ -42,20 +49,13 @@ export function cachedFetch(
   const lookup = new Lookup(shelf, settings)
 
   async function cached(input: RequestInfo | URL, init?: RequestInit): Promise<Response> {
-    const given = input instanceof Request ? input : undefined
-    const method = String(init?.method ?? given?.method ?? 'GET').toUpperCase()
-    const mode = init?.cache ?? given?.cache ?? 'default'
-    aMode(mode, 'cache')
-    const signal = (init?.signal === undefined ? given?.signal : init.signal) ?? undefined
-    signal?.throwIfAborted()
-    const { method: _, headers, body, cache, redirect, ...extras } = init ?? {}
-    // Only a browser has an origin, which `only-if-cached` would make the constructor ask for.
-    const request = given && !init ? given : new Request(input, { ...init, cache: 'default' })
-    const asked: Asked = { request, mode, signal, extras }
-
-    const cacheable = settings.methods.has(method)
-    if (cacheable && mayUseCache(asked, body)) {
-      return follow(asked, async (step) => lookup.answer(await prepare(step, settings)))
+    const asked = askedOf(input, init)
+    const { request, mode, signal, extras } = asked
+    const cacheable = settings.methods.has(request.method.toUpperCase())
+    if (cacheable && mayUseCache(asked, init?.body)) {
+      return follow(asked, async (step) =>
+        lookup.answer(await unlessAborted(signal, prepare(step, settings))),
+      )
     }
     const { fetch } = settings
     const { referrer, referrerPolicy } = request
@@ -100,8 +100,7 @@ function mayUseCache({ request, mode }: Asked, body: RequestInit['body']): boole
 
 function checkedTarget(url: RequestInfo | URL): URL {
   try {
-    if (typeof url === 'string' || url instanceof URL || url instanceof Request)
-      return targetOf(url)
+    if (typeof url === 'string' || url instanceof URL || isRequest(url)) return targetOf(url)
   } catch {
     // Refused below, as is anything of another type.
   }

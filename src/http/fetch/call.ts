@@ -34,6 +34,24 @@ const CREDENTIAL =
 /** Headers that say how to use the cache, and not what to get. */
 const STEERING = ['cache-control', 'pragma', 'range']
 
+/** Not `instanceof`: some servers put a class of their own in the place of the global one. */
+export function isRequest(input: unknown): input is Request {
+  return typeof input === 'object' && input !== null && 'url' in input && 'method' in input
+}
+
+/** Throws what `fetch` would for bad arguments. */
+export function askedOf(input: RequestInfo | URL, init: RequestInit | undefined): Asked {
+  const given = isRequest(input) ? input : undefined
+  const mode = init?.cache ?? given?.cache ?? 'default'
+  // The constructor wants `mode: 'same-origin'` with this one, which means nothing on a server.
+  const accepted = init?.cache === 'only-if-cached' ? { ...init, cache: 'default' as const } : init
+  const request = given && !init ? given : new Request(input, accepted)
+  const signal = (init?.signal === undefined ? given?.signal : init.signal) ?? undefined
+  signal?.throwIfAborted()
+  const { method, headers, body, cache, redirect, ...extras } = init ?? {}
+  return { request, mode, signal, extras }
+}
+
 export function isCrossOrigin(url: URL): boolean {
   return IN_BROWSER && url.origin !== globalThis.origin
 }
@@ -45,7 +63,7 @@ export function followsByHand({ redirect, method }: Request): boolean {
 
 /** The URL that `fetch` would ask for: absolute, and without its fragment. */
 export function targetOf(input: RequestInfo | URL): URL {
-  const url = new URL((input instanceof Request ? input : new Request(input)).url)
+  const url = new URL((isRequest(input) ? input : new Request(input)).url)
   url.hash = ''
   return url
 }

@@ -1,9 +1,16 @@
-import { ignore } from '../../basics/awaitable.js'
 import type { Flight } from '../../store/flights.js'
 import { addCacheStatus, type CacheStatus, type Reason } from '../headers/cache-status.js'
 import { announcedLength, storableHeaders } from '../headers/storable.js'
 import { Relay, STORE_PATIENCE } from '../relay.js'
-import { build, canRebuild, hasBody, passOn, provenanceOf, withMembers } from '../responses.js'
+import {
+  build,
+  canRebuild,
+  discard,
+  hasBody,
+  passOn,
+  provenanceOf,
+  withMembers,
+} from '../responses.js'
 import type { Found, Head, Shelf, Whole } from '../shelf.js'
 import { allTags } from '../tags.js'
 import { unlessAborted, within } from '../waiting.js'
@@ -193,10 +200,6 @@ export class Exchange {
     this.#plan.shelf.context.session.flights.end(this.#flight)
     this.#plan.onClosed()
   }
-}
-
-function discard(body: ReadableStream | null): undefined {
-  body?.cancel().catch(ignore)
 }
 
 function withoutBody(head: Head, body: Whole['body']): Whole {

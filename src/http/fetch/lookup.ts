@@ -36,7 +36,8 @@ export class Lookup {
       throw new TypeError("The cache mode is 'only-if-cached', and no usable response is stored.")
     }
     if (call.directives.has('only-if-cached')) return unavailable(call)
-    const shared = await this.#joinable(call)?.take(signal, true)
+    const running = this.#joinable(call)
+    const shared = running && (await running.take(signal, true))
     if (shared) return shared
     signal?.throwIfAborted()
     return (await this.#start(call, found, false).take(signal, false)) as Response

@@ -1,0 +1,69 @@
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { Store } from '../store/store.js'
+import { addCacheStatus } from './headers/cache-status.js'
+import { applyChanges, toHeaders, visitOf } from './page/node-messages.js'
+import { record } from './page/node-recorder.js'
+import type { PageCacheOptions, PagePurges } from './page/options.js'
+import { type Page, Pages } from './page/pages.js'
+import { patchVary } from './page/patch.js'
+import { forbidsSharing } from './page/policy.js'
+import { Render } from './page/render.js'
+
+export type { PageCacheOptions, PagePurges } from './page/options.js'
+
+/** Calls `next` unless it answers from the store. `next` gets what an option's function throws. */
+export interface CacheMiddleware<In = IncomingMessage, Out = ServerResponse> extends PagePurges {
+  (request: In, response: Out, next: (error?: unknown) => void): void
+}
+
+/**
+ * The page cache for Express, Connect and `node:http`.
+ *
+ * @example
+ * app.get('/news', cacheMiddleware(store, { ttl: '5m' }), renderNews)
+ */
+export function cacheMiddleware<
+  In extends IncomingMessage = IncomingMessage,
+  Out extends ServerResponse = ServerResponse,
+>(
+  store: Store<unknown, object>,
+  options: PageCacheOptions<In, Out> = {},
+): CacheMiddleware<In, Out> {
+  const pages = new Pages(store, options, 'cacheMiddleware')
+
+  /** Whether the handler is needed. */
+  async function prepare(request: In, response: Out): Promise<boolean> {
+    const visit = visitOf(request)
+    // Earlier middleware may have marked this visitor's page as private already.
+    const excused = !visit || forbidsSharing(toHeaders(response.getHeaders()))
+    const next = excused ? 'bypass' : await pages.arrive(visit, request)
+    if (response.headersSent) {
+      // Something else, such as a timeout, has answered in the meantime.
+      if (next instanceof Render) void next.finish()
+    } else if (next instanceof Render) {
+      record(next, response, () => pages.tagsOf(request, response))
+    } else if (typeof next === 'string') {
+      const before = toHeaders(response.getHeaders())
+      applyChanges(response, before, addCacheStatus(new Headers(before), { fwd: next }))
+    } else {
+      send(response, next)
+      return false
+    }
+    return true
+  }
+
+  function middleware(request: In, response: Out, next: (error?: unknown) => void): void {
+    prepare(request, response).then((needed) => needed && next(), next)
+  }
+  return Object.assign(middleware, pages.purges)
+}
+
+function send(response: ServerResponse, { status, statusText, headers, body }: Page): void {
+  for (const [name, value] of headers) {
+    if (name === 'vary') patchVary(response, value)
+    else response.setHeader(name, value)
+  }
+  response.statusCode = status
+  if (statusText) response.statusMessage = statusText
+  response.end(body ?? undefined)
+}

@@ -1,0 +1,90 @@
+import type { ServerResponse } from 'node:http'
+import { concat } from '../../basics/bytes.js'
+import { varyNames } from '../headers/lists.js'
+import { absorb, applyChanges, toHeaders } from './node-messages.js'
+import { isShareable } from './policy.js'
+import type { Render } from './render.js'
+
+type Method = (...args: unknown[]) => unknown
+
+/** Headers that are stored even if they were there before the handler ran. */
+const ESSENTIAL = /^(cache-control|expires|vary|content-(type|language|length))$/
+
+/** Listens in on what the handler writes to `response`, and gives `render` the page. */
+export function record(
+  render: Render,
+  response: ServerResponse,
+  tags: () => readonly string[] | undefined,
+): void {
+  const methods = response as unknown as Record<'writeHead' | 'write' | 'end', Method>
+  const { writeHead, write, end } = methods
+  const earlier = toHeaders(response.getHeaders())
+  let chunks: Uint8Array[] | undefined = []
+  let length = 0
+  let ending = false
+
+  const giveUp = (): void => {
+    chunks = undefined
+    void render.finish()
+  }
+  const collect = ([chunk, encoding]: unknown[]): void => {
+    if (!chunks || ending || render.visit.method === 'HEAD') return
+    if (typeof chunk !== 'string' && !(chunk instanceof Uint8Array)) return
+    const named = typeof encoding === 'string' ? (encoding as BufferEncoding) : undefined
+    length += Buffer.byteLength(chunk, named)
+    if (length > render.terms.limit) chunks = undefined
+    chunks?.push(typeof chunk === 'string' ? Buffer.from(chunk, named) : Buffer.from(chunk))
+  }
+
+  methods.writeHead = (status, ...rest) => {
+    // If `tags` throws, the server's error page goes out without us.
+    methods.writeHead = writeHead
+    absorb(response, rest)
+    const before = toHeaders(response.getHeaders())
+    const headers = new Headers(before)
+    const borrowed = [...earlier.keys()].filter(
+      (name) => earlier.get(name) === before.get(name) && !ESSENTIAL.test(name),
+    )
+    // HTTP/2 has no reason phrase, and warns whoever asks for it.
+    const statusText = (response.req.httpVersionMajor < 2 && response.statusMessage) || ''
+    const head = { status: Number(status), statusText, headers }
+    const early = chunks
+    chunks = undefined
+    if (render.admit(head, tags, borrowed)) chunks = early
+    applyChanges(response, before, headers)
+    const result = writeHead.call(response, status)
+    if (chunks && turnedPrivate(render, headers, toHeaders(response.getHeaders()))) giveUp()
+    return result
+  }
+  methods.write = (...args) => {
+    collect(args)
+    const result = write.apply(response, args)
+    if (!chunks) giveUp()
+    return result
+  }
+  methods.end = (...args) => {
+    collect(args)
+    // In HTTP/2, `end` passes its chunk to `write`.
+    ending = true
+    const result = end.apply(response, args)
+    void render.finish(chunks && concat(chunks))
+    chunks = undefined
+    return result
+  }
+  // Ahead of the handler's listeners, which may end a page that is only half there.
+  response.prependOnceListener('close', giveUp)
+  if (response.destroyed) giveUp()
+}
+
+/**
+ * Middleware that came before us changes the headers after us, as sessions do for their cookie.
+ * `Accept-Encoding` is harmless: what compresses out there also compresses our hits.
+ */
+function turnedPrivate({ visit }: Render, ours: Headers, sent: Headers): boolean {
+  const known = [...varyNames(ours), 'accept-encoding']
+  if (varyNames(sent).some((name) => !known.includes(name))) return true
+  const judged = new Headers(sent)
+  // With `serverOnly`, we have made it private ourselves.
+  if (sent.get('cache-control') === ours.get('cache-control')) judged.set('cache-control', 'public')
+  return !isShareable(visit.headers, judged)
+}

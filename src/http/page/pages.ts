@@ -1,0 +1,195 @@
+import { need } from '../../backends/capabilities.js'
+import { aBoolean, checkOptions } from '../../basics/arguments.js'
+import { invalid } from '../../basics/errors.js'
+import { toMilliseconds } from '../../basics/time.js'
+import { contextOf } from '../../store/context.js'
+import { purgeTag } from '../../store/removals.js'
+import { toSeconds } from '../headers/cache-control.js'
+import { addCacheStatus, type CacheStatus, type Reason } from '../headers/cache-status.js'
+import { statedAge } from '../headers/freshness.js'
+import { isNotModified } from '../headers/validators.js'
+import { type Found, keyFor, ownTag, type Place, Shelf, type Whole } from '../shelf.js'
+import { allTags } from '../tags.js'
+import { within } from '../waiting.js'
+import {
+  DEFAULT_MAX_RESPONSE_BYTES,
+  PAGE_RULES,
+  type PageCacheOptions,
+  type PagePurges,
+} from './options.js'
+import { patchVary } from './patch.js'
+import { keepFromClients, notModifiedHeaders, suits } from './policy.js'
+import { Render, type Terms, type Visit } from './render.js'
+
+/** A stored page, ready to be sent. */
+export interface Page extends Pick<Whole, 'status' | 'statusText' | 'headers'> {
+  readonly body: Whole['body'] | null
+}
+
+/** A visitor may wait for the render that shows `Vary`, for that of their variant, and for a retry. */
+const MAX_WAITS = 3
+const MAX_UNSHAREABLE = 1000
+
+/** The page cache, apart from how a server gets requests and sends responses. */
+export class Pages<In, Out> {
+  readonly #options: PageCacheOptions<In, Out>
+  readonly #prefix: string
+  readonly #terms: Terms
+  readonly #renders = new Map<string, Render>()
+  /** Pages that were private last time, and whose renders nobody should wait for. */
+  readonly #unshareable = new Set<string>()
+  #storedCount = 0
+
+  constructor(store: object, options: PageCacheOptions<In, Out>, call: string) {
+    const context = contextOf(store)
+    context.gate.check()
+    checkOptions(options, PAGE_RULES, call)
+    const { ttl, prefix = '', vary = [], anonymousOnly, serverOnly } = options
+    this.#options = { ...options }
+    this.#prefix = prefix
+    this.#terms = {
+      shelf: new Shelf(context),
+      ttl: ttl === undefined ? context.ttl : toMilliseconds(ttl, 'ttl'),
+      vary,
+      limit: options.maxResponseBytes ?? DEFAULT_MAX_RESPONSE_BYTES,
+      present(headers): void {
+        if (serverOnly) keepFromClients(headers)
+        // Or a browser would go on showing the anonymous page to somebody who has signed in.
+        if (anonymousOnly) patchVary(headers, 'Cookie')
+      },
+    }
+  }
+
+  readonly purges: PagePurges = {
+    invalidate: (url) => this.#purge('invalidate', () => this.#tag(addressOf(url))),
+    clear: () => this.#purge('clear', () => this.#tag()),
+  }
+
+  /** A stored page, or the render to make one, or why the cache has no part in this visit. */
+  async arrive(visit: Visit, request: In): Promise<Page | Render | Reason> {
+    const { method, headers } = visit
+    if (method !== 'GET' && method !== 'HEAD') return 'method'
+    if (headers.has('range') || headers.has('upgrade')) return 'bypass'
+    if (!(await this.#isWelcome(headers, request))) return 'bypass'
+
+    const { shelf } = this.#terms
+    const place = this.#placeOf(visit, method)
+    let how: CacheStatus = {}
+    for (let waits = 0; ; waits++) {
+      const storedCount = this.#storedCount
+      const [where, found] = await this.#find(visit, place)
+      if (found.response) {
+        shelf.count(where, found, true)
+        return this.#pageOf(visit, found.response, { ...how, ttl: this.#timeLeft(found) })
+      }
+      const reason = found.key === place.key ? 'uri-miss' : 'vary-miss'
+      const id = `${headers.has('authorization')} ${found.key}`
+      const other = this.#unshareable.has(id) ? undefined : this.#renders.get(id)
+      if (waits < MAX_WAITS && other && !other.flight.isOvertaken) {
+        if (!other.isComplete) how = { fwd: reason, collapsed: true }
+        const outcome = await within(shelf.context.session.timeout, other.outcome)
+        if (outcome !== 'stored' && outcome !== 'failed') waits = MAX_WAITS
+      } else if (waits > 0 || storedCount === this.#storedCount) {
+        // Otherwise a page was stored while we looked, and it may be this one.
+        shelf.count(place, found, false)
+        return this.#start(id, new Render(this.#terms, visit, place, reason))
+      }
+    }
+  }
+
+  tagsOf(request: In, response: Out): readonly string[] | undefined {
+    const { tags } = this.#options
+    return typeof tags === 'function' ? tags(request, response) : tags
+  }
+
+  async #isWelcome(headers: Headers, request: In): Promise<boolean> {
+    const { anonymousOnly } = this.#options
+    if (typeof anonymousOnly !== 'function') {
+      return !anonymousOnly || !(headers.has('cookie') || headers.has('authorization'))
+    }
+    const anonymous = await anonymousOnly(request)
+    aBoolean(anonymous, 'The result of anonymousOnly')
+    return anonymous
+  }
+
+  /** HEAD is answered from the page of GET if that is there. */
+  async #find(visit: Visit, place: Place): Promise<[Place, Found]> {
+    const look = async (where: Place): Promise<[Place, Found]> => {
+      const found = await this.#terms.shelf.find(where)
+      const usable = found.response && suits(visit.headers, found.response.headers)
+      return [where, usable ? found : { key: found.key }]
+    }
+    const ofGet = visit.method === 'HEAD' ? await look(this.#placeOf(visit, 'GET')) : undefined
+    return ofGet?.[1].response ? ofGet : look(place)
+  }
+
+  #start(id: string, render: Render): Render {
+    const { tags } = this.#options
+    if (typeof tags !== 'function') render.flight.tags = allTags(tags, render.place)
+    this.#renders.set(id, render)
+    void render.outcome.then((outcome) => {
+      if (this.#renders.get(id) === render) this.#renders.delete(id)
+      if (outcome === 'stored') this.#storedCount++
+      if (this.#unshareable.size >= MAX_UNSHAREABLE) this.#unshareable.clear()
+      if (outcome === 'unshareable') this.#unshareable.add(id)
+      else this.#unshareable.delete(id)
+    })
+    return render
+  }
+
+  #timeLeft({ expiresAt }: Found): number {
+    return (expiresAt ?? Infinity) - this.#terms.shelf.context.now()
+  }
+
+  #pageOf(visit: Visit, stored: Whole, how: CacheStatus): Page {
+    const { status, statusText, headers, body, receivedAt } = stored
+    const now = this.#terms.shelf.context.now()
+    headers.set('age', String(toSeconds(statedAge(headers) + Math.max(0, now - receivedAt))))
+    if (body.length > 0) headers.set('content-length', String(body.length))
+    this.#terms.present(headers)
+    addCacheStatus(headers, how)
+    if (isNotModified(visit.headers, headers, now)) return notModified(headers)
+    return { status, statusText, headers, body: visit.method === 'HEAD' ? null : body }
+  }
+
+  #placeOf({ url, address, headers }: Visit, method: string): Place {
+    const path = url.pathname + url.search
+    return {
+      key: keyFor(`page:${method}`, url, [this.#prefix, this.#terms.vary, ...address]),
+      tags: [this.#tag(), this.#tag(path), this.#tag(url.origin + path)],
+      select: (name) => headers.get(name),
+    }
+  }
+
+  #tag(...address: string[]): string {
+    return ownTag('page', [this.#prefix, ...address])
+  }
+
+  #purge(call: string, tag: () => string): Promise<number> {
+    const { context } = this.#terms.shelf
+    return context.gate.run(() => {
+      need(context.backend, 'purge', call)
+      return purgeTag(context, tag())
+    })
+  }
+}
+
+export function notModified(headers: Headers): Page {
+  const kept = notModifiedHeaders(headers)
+  return { status: 304, statusText: 'Not Modified', headers: kept, body: null }
+}
+
+/** A URL without its fragment, or a path with its query, spelled as `URL` spells them. */
+function addressOf(given: string | URL): string {
+  const isPath = typeof given === 'string' && given.startsWith('/')
+  const text = isPath ? `http://host${given}` : String(given)
+  if (!/^https?:/i.test(text) || !URL.canParse(text)) {
+    throw invalid(
+      'The argument of invalidate',
+      "a whole URL, or a path that starts with '/'",
+      given,
+    )
+  }
+  const { origin, pathname, search } = new URL(text)
+  return (isPath ? '' : origin) + pathname + search
+}

@@ -1,0 +1,109 @@
+import { ignore } from '../../basics/awaitable.js'
+import type { Flight } from '../../store/flights.js'
+import { deadline } from '../../store/writes.js'
+import { addCacheStatus, type Reason } from '../headers/cache-status.js'
+import { announcedLength, storableHeaders } from '../headers/storable.js'
+import type { Head, Place, Shelf, Whole } from '../shelf.js'
+import { allTags } from '../tags.js'
+import { patchVary } from './patch.js'
+import { describe, forbidsSharing, isShareable, lifetimeOf } from './policy.js'
+
+/** A request, whatever the server. */
+export interface Visit {
+  readonly method: string
+  readonly url: URL
+  /** The URL as the handler sees it, in parts, which may say more than `url` does. */
+  readonly address: readonly string[]
+  readonly headers: Headers
+}
+
+/** `unshareable` pages are so by their own word; `refused` ones only this once, perhaps. */
+export type Outcome = 'stored' | 'failed' | 'refused' | 'unshareable'
+
+export interface Terms {
+  readonly shelf: Shelf
+  readonly ttl: number
+  readonly vary: readonly string[]
+  readonly limit: number
+  /** Makes the last changes to the headers of a shared page on its way out. */
+  readonly present: (headers: Headers) => void
+}
+
+/** One run of the handler, whose page is stored if it turns out to be everybody's. */
+export class Render {
+  /** Other visitors wait for this and then look in the store. They never see the response itself. */
+  readonly outcome: Promise<Outcome>
+  readonly flight: Flight
+  /** Whether the page is whole, and only the store has yet to answer. */
+  isComplete = false
+  #settle: (outcome: Outcome) => void = ignore
+  #admitted: { head: Head; expiresAt: number | null } | undefined
+  readonly #requestedAt: number
+
+  constructor(
+    readonly terms: Terms,
+    readonly visit: Visit,
+    readonly place: Place,
+    readonly reason: Reason,
+  ) {
+    const { shelf } = terms
+    this.#requestedAt = shelf.context.now()
+    this.flight = shelf.expect(place)
+    this.outcome = new Promise((resolve) => {
+      this.#settle = (outcome) => {
+        this.#admitted = undefined
+        shelf.context.session.flights.end(this.flight)
+        resolve(outcome)
+      }
+    })
+  }
+
+  /**
+   * Says whether the body is wanted, and changes `headers` to what the visitor is to get. Those
+   * that are `borrowed` come from outside the handler with every request, and are not stored.
+   */
+  admit(
+    { status, statusText, headers }: Pick<Head, 'status' | 'statusText' | 'headers'>,
+    tags: () => readonly string[] | undefined,
+    borrowed: readonly string[] = [],
+  ): boolean {
+    const { shelf, ttl, vary, limit, present } = this.terms
+    const receivedAt = shelf.context.now()
+    patchVary(headers, vary)
+    const lifetime = lifetimeOf(headers, ttl, receivedAt)
+    const shareable = isShareable(this.visit.headers, headers)
+    let stored = status === 200 && shareable && lifetime > 0 && shelf.isWritable
+    stored &&= this.visit.method === 'HEAD' || !(announcedLength(headers) > limit)
+    if (stored) {
+      this.flight.tags = allTags(tags(), this.place)
+      stored = !this.flight.isOvertaken
+    }
+    if (stored) {
+      describe(headers, lifetime, receivedAt)
+      const kept = storableHeaders(headers)
+      for (const name of borrowed) kept.delete(name)
+      const head = { status, statusText, headers: kept, requestedAt: this.#requestedAt, receivedAt }
+      this.#admitted = { head, expiresAt: deadline(receivedAt, lifetime) }
+    } else if (forbidsSharing(headers)) {
+      this.#settle('unshareable')
+    } else {
+      // Somebody else's render may well do better than one that ended in a 304 or was purged.
+      this.#settle(status === 304 || this.flight.isOvertaken ? 'failed' : 'refused')
+    }
+    if (shareable && (status === 200 || status === 304)) present(headers)
+    addCacheStatus(headers, { fwd: this.reason, stored })
+    return stored
+  }
+
+  /** Stores the page that was admitted. Without a body, or with a wrong one, it gives up. */
+  async finish(body?: Whole['body']): Promise<void> {
+    if (this.isComplete) return
+    if (!this.#admitted || !body) return this.#settle('failed')
+    const { head, expiresAt } = this.#admitted
+    const announced = this.visit.method === 'HEAD' ? Number.NaN : announcedLength(head.headers)
+    if (announced >= 0 && announced !== body.length) return this.#settle('failed')
+    this.isComplete = true
+    await this.terms.shelf.save(this.place, this.flight, { ...head, body }, expiresAt)
+    this.#settle('stored')
+  }
+}
