@@ -69,7 +69,7 @@ async function survey(context: Context): Promise<Omit<Overview, 'revision'>> {
     can: { listing, purge: can(backend, 'purge'), snapshot: can(backend, 'snapshot') },
     now,
     collections: await Promise.all(collections),
-    reads: { hit: context.events.counts.hit, miss: context.events.counts.miss },
+    reads: { ...session.reads },
   }
 }
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { bytes, collectionName, name, timeLeft } from '../../src/inspector/ui/wording.js'
+import { bytes, collectionName, name, shortKey, timeLeft } from '../../src/inspector/ui/wording.js'
 
 test('sizes have three digits at most', () => {
   const sizes = [0, 999, 1000, 12_345, 999_600, 3e9].map(bytes)
@@ -13,6 +13,13 @@ test('time left is given in its two largest units, and is never 0 for a live ent
 
 test('an empty key can be seen, and a long one is cut', () => {
   expect(['', ' ', 'k'.repeat(999)].map(name)).toEqual(['""', '" "', `${'k'.repeat(200)}…`])
+})
+
+test('a digest in a key is cut, and the page’s own origin goes with it', () => {
+  const [own, digest] = ['https://app.test', '0123456789abcdef'.repeat(4)]
+  const keys = [`user:${digest}`, `GET ${own}/a ${digest}`, `GET ${own}/a`]
+  const short = keys.map((key) => shortKey(key, own))
+  expect(short).toEqual(['user:01234567…', 'GET /a 01234567…', `GET ${own}/a`])
 })
 
 test('the collection of a structure is called by its kind and name', () => {

@@ -49,7 +49,7 @@ export function view(
   const facts = {
     Size: wording.bytes(entry.size),
     Stored: new Date(entry.storedAt).toLocaleString(),
-    'Time left': wording.timeLeft(entry.expiresAt, now),
+    'Time left': wording.timeLeft(entry.expiresAt, Math.max(now, entry.storedAt)),
     Tags: entry.tags.map(wording.name).join(', ') || 'none',
   }
   const pairs = Object.entries(facts).map(([term, text]) =>

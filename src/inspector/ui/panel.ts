@@ -1,6 +1,8 @@
 /** The inspector as a whole: it puts the parts together and keeps them in step with a source. */
+import type { Address } from '../../backends/backend.js'
+import { ignore } from '../../basics/awaitable.js'
 import { messageOf } from '../../basics/errors.js'
-import type { CollectionSummary, Overview, Source } from '../source.js'
+import type { CollectionSummary, Overview, Page, Source } from '../source.js'
 import { Charts } from './charts.js'
 import { Collections } from './collections.js'
 import { confirm, view } from './dialogs.js'
@@ -35,8 +37,8 @@ export class Panel {
     (tag) => this.#act(() => this.#evict(tag)),
   )
   readonly #table = new Table({
-    view: (key) => this.#act(() => this.#view(key)),
-    delete: (key) => this.#act(() => this.#delete(key, false)),
+    view: (key) => this.#act(() => this.#view(this.#addressOf(key))),
+    delete: (key) => this.#act(() => this.#delete(this.#addressOf(key), false)),
     filterByTag: (tag) => this.#filters.setTag(tag),
     turnTo: (page) => this.#turnTo(page),
   })
@@ -54,11 +56,13 @@ export class Panel {
   // Nothing that needs these two can be clicked before the first overview has come.
   #overview!: Overview
   #chosen!: CollectionSummary
+  /** Until the person chooses or it has had entries, the chosen collection may give way to another. */
+  #settled = false
   #page = 0
-  /** What the store looked like when the table was last filled. */
-  #listed: string | undefined
-  /** Counts the requests for a page, so that a slow answer cannot replace a later one. */
-  #requests = 0
+  /** Whose rows the table has, and what the store looked like when they were read. */
+  #listed = { collection: '', state: '' }
+  /** The latest request for a page while it runs. An earlier one that is slower is dropped. */
+  #listing: Promise<Page> | undefined
   #mounted = true
   #timer: ReturnType<typeof setTimeout> | undefined
 
@@ -101,10 +105,12 @@ export class Panel {
       setText(this.#badge, readOnly ? `${backend}, read-only` : backend)
       this.#snapshot.hidden = !can.snapshot
       this.#charts.update(this.#overview)
-      // Until somebody chooses, there is more to see in a collection that has entries.
-      const opening = collections.find(({ usage }) => usage?.entries) ?? collections[0]
-      this.#showChoice(this.#chosen?.name ?? (opening as CollectionSummary).name)
-      if (revision === null || this.#listed !== this.#state()) await this.#list()
+      const filled = collections.find(({ usage }) => usage?.entries)
+      const opening = (filled ?? collections[0]) as CollectionSummary
+      this.#showChoice((this.#settled ? this.#chosen : opening).name)
+      this.#settled ||= filled !== undefined
+      const behind = revision === null || this.#listed.state !== this.#state()
+      if (behind && !this.#listing) await this.#list()
       setText(this.#trouble, '')
     } catch (error) {
       setText(this.#trouble, messageOf(error))
@@ -127,13 +133,18 @@ export class Panel {
   }
 
   async #list(): Promise<void> {
-    const request = ++this.#requests
     const state = this.#state()
     const { search, tag } = this.#filters
     const collection = this.#chosen.name
-    const page = await this.#source.list({ collection, search, tag, page: this.#page })
-    if (request !== this.#requests) return
-    this.#listed = state
+    const listing = this.#source.list({ collection, search, tag, page: this.#page })
+    this.#listing = listing
+    await listing.catch(ignore)
+    if (listing !== this.#listing) return
+    this.#listing = undefined
+    // After a failure, the next round tries again.
+    this.#listed.state = ''
+    const page = await listing
+    this.#listed = { collection, state }
     this.#page = page.page
     this.#table.show(page, this.#whyEmpty(search, tag))
     this.#table.update(this.#overview.now, this.#chosen.writable)
@@ -148,13 +159,14 @@ export class Panel {
   }
 
   #choose(name: string): void {
+    this.#settled = true
     this.#showChoice(name)
     this.#turnTo(0)
   }
 
   #turnTo(page: number): void {
     this.#page = page
-    this.#listed = undefined
+    setText(this.#outcome, '')
     if (this.#overview) this.#list().catch((error) => setText(this.#trouble, messageOf(error)))
   }
 
@@ -171,23 +183,26 @@ export class Panel {
     }
   }
 
-  async #view(key: string): Promise<string | undefined> {
-    const { name: collection, writable } = this.#chosen
-    const entry = await this.#source.view({ collection, key })
-    if (!entry) return `${wording.name(key)} has expired or been removed.`
-    if (!this.#mounted || this.#root.querySelector('dialog')) return undefined
-    const unwanted = await view(this.#root, { ...entry, key }, this.#overview.now, writable)
-    return unwanted ? this.#delete(key, true, collection) : undefined
+  /** For a moment after another collection is chosen, the rows are still those of the last. */
+  #addressOf(key: string): Address {
+    return { collection: this.#listed.collection, key }
   }
 
-  async #delete(
-    key: string,
-    confirmed: boolean,
-    collection = this.#chosen.name,
-  ): Promise<string | undefined> {
-    const name = wording.name(key)
+  async #view(address: Address): Promise<string | undefined> {
+    const { key } = address
+    const entry = await this.#source.view(address)
+    if (!entry) return `${wording.name(key)} has expired or been removed.`
+    // A double click asks twice.
+    if (!this.#mounted || this.#root.querySelector('dialog')) return undefined
+    const { now } = this.#overview
+    const unwanted = await view(this.#root, { ...entry, key }, now, this.#chosen.writable)
+    return unwanted ? this.#delete(address, true) : undefined
+  }
+
+  async #delete(address: Address, confirmed: boolean): Promise<string | undefined> {
+    const name = wording.name(address.key)
     if (!confirmed && !(await confirm(this.#root, 'Delete entry', name))) return undefined
-    await this.#source.delete({ collection, key })
+    await this.#source.delete(address)
     this.#table.focus()
     await this.#refresh()
     return `Deleted ${name}.`

@@ -98,12 +98,13 @@ th, td { padding: 3px 8px; border-bottom: 1px solid var(--rule); text-align: lef
 th { position: sticky; top: 0; height: 32px; background: var(--tint); color: var(--soft); font-size: 12px; font-weight: 500; }
 td { overflow: hidden; text-overflow: ellipsis; }
 tbody tr:hover { background: var(--tint); }
-th.key { width: 33%; }
-th.tags { width: 15%; }
+th.key { width: 36%; }
+th.tags { width: 13%; }
 th.size { width: 72px; }
 th.left { width: 84px; }
 th.remove { width: 44px; }
-.key { padding-left: 16px; }
+th.key { padding-left: 16px; }
+td.key { padding: 3px 0 3px 10px; }
 .size, .left { text-align: right; font-variant-numeric: tabular-nums; }
 td.size, td.left, td.value { color: var(--soft); }
 td.value:not(.unread) { font: var(--mono); }
@@ -113,7 +114,7 @@ td.remove button:hover { background: var(--alarm); color: var(--danger); }
 .locked .remove { display: none; }
 .locked .left { padding-right: 16px; }
 td.key button {
-  display: block; width: 100%; height: auto; min-height: 32px; max-height: 76px; padding: 3px 0; overflow: hidden;
+  display: block; width: 100%; height: auto; min-height: 32px; max-height: 76px; padding: 3px 6px; overflow: hidden;
   border: 0; border-radius: 3px; background: none; color: var(--accent);
   font: var(--mono); text-align: left; white-space: pre-wrap; overflow-wrap: anywhere;
 }
@@ -167,7 +168,7 @@ const NARROW = `
     grid-template: 'key key key remove' 'value value value value' 'tags size left left' / 1fr auto auto auto;
   }
   tbody td:is(.key, .value, .tags, .size, .left, .remove) { padding: 0; border: 0; }
-  td.key { grid-area: key; }
+  td.key { grid-area: key; margin-left: -6px; }
   td.value { grid-area: value; margin: 0 8px 4px 0; }
   td.tags { grid-area: tags; }
   td.size { grid-area: size; }

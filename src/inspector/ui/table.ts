@@ -33,7 +33,8 @@ class Row {
   constructor(key: string, actions: TableActions) {
     this.#actions = actions
     const name = wording.name(key)
-    const view = button({ title: name, 'aria-haspopup': 'dialog' }, () => actions.view(key), name)
+    const opens = { title: name, 'aria-haspopup': 'dialog' }
+    const view = button(opens, () => actions.view(key), wording.shortKey(key, location.origin))
     const attributes = { class: 'plain', 'aria-label': `Delete ${name}`, title: 'Delete' }
     const remove = button(attributes, () => actions.delete(key), icon('bin'))
     const cells = [cell('key', view), this.#value, this.#tags, this.#size, this.#left]
@@ -50,7 +51,9 @@ class Row {
   }
 
   tick(now: number): void {
-    setText(this.#left, wording.timeLeft(this.#entry?.expiresAt ?? null, now))
+    const { expiresAt = null, storedAt = now } = this.#entry ?? {}
+    // The entry may be newer than the last reading of the clock.
+    setText(this.#left, wording.timeLeft(expiresAt, Math.max(now, storedAt)))
   }
 
   #showTags(tags: readonly string[]): void {

@@ -54,6 +54,12 @@ export function name(text: string): string {
   return visible(text.length > NAME_LENGTH ? `${text.slice(0, NAME_LENGTH)}…` : text)
 }
 
+/** The keys of memoize and the HTTP cache, with their digests cut and our own origin left out. */
+export function shortKey(key: string, origin: string): string {
+  const cut = key.replace(/\b([0-9a-f]{8})[0-9a-f]{56}\b/g, '$1…')
+  return name(cut === key ? key : cut.replace(` ${origin}/`, ' /'))
+}
+
 /** The library's own collections are called by the structure that they hold. */
 export function collectionName(collection: string): string {
   if (!collection.startsWith(RESERVED)) return name(collection)
