@@ -89,9 +89,9 @@ async function opening(run) {
 async function size() {
   const gzipped = (chunks) => chunks.reduce((sum, it) => sum + gzipSync(it.code).length / 1000, 0)
   const whole = gzipped(await bundle(path('app.js')))
-  // The same app from the source, where others' code can be left out. Shards load only on demand.
+  // The same app from the source, where others' code can be left out.
   const alias = { '../../dist/browser/index.js': path('../../src/index.ts') }
-  const external = (id) => /^(devalue|idb-keyval|@noble)|\/embedded\/|\/shards\./.test(id)
+  const external = (id) => /^(devalue|idb-keyval|@noble)|\/embedded\//.test(id)
   const own = gzipped(await bundle(path('app.js'), { external }, { resolve: { alias } }))
   table(
     'A Vite build of an app that uses open and memoize',

@@ -57,6 +57,16 @@ export class Feed {
     }
   }
 
+  /** Gives a function that takes back a checkpoint made after now, if it fails to be stored. */
+  mark(): () => void {
+    const [storeId, told, missed] = [this.#storeId, this.#told, this.#missed]
+    return () => {
+      this.#storeId = storeId
+      this.#told = told
+      this.#missed = missed
+    }
+  }
+
   /** Tells listeners what they have not heard yet. */
   tell(local: boolean): void {
     const end = this.#first + this.#recent.length

@@ -45,6 +45,7 @@ export class Writer {
   #latest: Promise<unknown> | undefined
   /** The fullness at which to try a checkpoint. After a failure it is past 1, to try less often. */
   #checkpointAt = 1
+  #retract = ignore
 
   constructor(replica: Replica, housekeeping: Housekeeping, report: (error: CacheError) => void) {
     this.#replica = replica
@@ -162,7 +163,12 @@ export class Writer {
       await Promise.resolve(this.#storage.unlock()).catch(ignore)
       throw error
     }
-    await this.#storage.unlock()
+    try {
+      await this.#storage.unlock()
+    } catch (error) {
+      this.#retract()
+      throw error
+    }
     return result
   }
 
@@ -181,6 +187,7 @@ export class Writer {
     for (let attempt = 0; ; attempt++) {
       try {
         const planner = replica.beginWrite()
+        this.#retract = replica.feed.mark()
         const results = this.#housekeeping.around(planner, tasks)
         replica.endWrite(planner)
         return results

@@ -3,6 +3,8 @@ import { asCacheError, CacheError, messageOf } from '../../../basics/errors.js'
 import type { WasmSource } from '../../backend.js'
 import { compileSqlite } from './compile.js'
 import { startSqlJs } from './embedded/loader.js'
+// Not imported on demand, because service workers may not use `import()`.
+import { gzippedWasm } from './embedded/wasm.js'
 import { Engine, type SqlJs } from './engine.js'
 
 const engines = new Map<unknown, Promise<Engine>>()
@@ -71,9 +73,7 @@ async function read(
   source: string | URL | ArrayBuffer | Uint8Array | undefined,
   timeout: number,
 ): Promise<Uint8Array> {
-  if (source === undefined) {
-    return platform.unpack((await import('./embedded/wasm.js')).gzippedWasm)
-  }
+  if (source === undefined) return platform.unpack(gzippedWasm)
   if (typeof source !== 'string' && !(source instanceof URL)) return new Uint8Array(source)
   if (platform.files && !/^(https?|data|blob):/.test(String(source))) {
     return platform.files.read(String(source))
