@@ -90,7 +90,7 @@ export function setAside(path) {
     .map((name) => join(dirname(path), name))
 }
 
-let sqlJs
+let sqlJs: ReturnType<typeof initSqlJs> | undefined
 
 /** Runs `use` on the file's bytes in plain sql.js, which knows nothing of the log. */
 export async function withPlainSqlite(path, use) {

@@ -3,10 +3,12 @@ import { parentPort } from 'node:worker_threads'
 import { open } from '../../../../dist/node/index.js'
 import * as jobs from './jobs.js'
 
+const JOBS = { ...jobs }
 let store
 
 async function run(name, args) {
-  if (name !== 'open') return name in jobs ? jobs[name](store, ...args) : store[name](...args)
+  if (name in JOBS) return JOBS[name](store, ...args)
+  if (name !== 'open') return store[name](...args)
   const [path, options, user] = args
   if (user !== undefined) {
     // The engine is loaded first, since the other user may not be able to read the build.
