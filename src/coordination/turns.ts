@@ -7,7 +7,7 @@ interface Call {
   reject(error: unknown): void
 }
 
-const MOST_IN_A_COMMIT = 256
+const MOST_IN_A_COMMIT = 64
 
 /**
  * Runs pieces of work atomically, in the order they were asked for. They all touch the same key,

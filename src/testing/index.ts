@@ -1,5 +1,6 @@
 import { atomic } from './atomic.js'
 import { conversions } from './conversions.js'
+import { coordination } from './coordination.js'
 import { entries } from './entries.js'
 import { events } from './events.js'
 import { eviction } from './eviction.js'
@@ -9,9 +10,13 @@ import { invalidation } from './invalidation.js'
 import { keys } from './keys.js'
 import { lifecycle } from './lifecycle.js'
 import { listings } from './listings.js'
+import { memoize } from './memoize.js'
+import { memoizeRaces } from './memoize-races.js'
 import { namespaces } from './namespaces.js'
 import { refusals } from './refusals.js'
 import { streams } from './streams.js'
+import { deques } from './structures.js'
+import { indexes } from './structures-index.js'
 import { syncView } from './sync-view.js'
 import { transactions } from './transactions.js'
 import { values } from './values.js'
@@ -33,6 +38,11 @@ const FAMILIES = [
   streams,
   events,
   syncView,
+  memoize,
+  memoizeRaces,
+  deques,
+  indexes,
+  coordination,
   lifecycle,
   refusals,
 ]

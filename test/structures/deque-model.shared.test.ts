@@ -1,13 +1,18 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { Deque, open } from '../../src/index.js'
+import { agreesWithModel, call, collect } from './model.js'
 
 const value = fc.oneof(fc.integer({ min: 0, max: 4 }), fc.constantFrom(undefined, '', { a: [1] }))
 const values = fc.array(value, { maxLength: 5 })
 const index = fc.integer({ min: -9, max: 9 })
-const call = (name, ...args) => fc.tuple(fc.constant(name), ...args)
 const anyCall = fc.oneof(
-  { arbitrary: fc.oneof(call('push', values), call('unshift', values)), weight: 5 },
+  {
+    arbitrary: fc
+      .tuple(fc.constantFrom('push', 'unshift'), values)
+      .map(([name, more]) => [name, ...more]),
+    weight: 5,
+  },
   ...['pop', 'shift', 'reverse', 'size', 'toArray'].map((name) => call(name)),
   ...['at', 'deleteAt', 'rotate'].map((name) => call(name, index)),
   ...['remove', 'count', 'includes'].map((name) => call(name, value)),
@@ -22,12 +27,12 @@ function arrayModel(items, maxLength) {
   const same = (a) => (b) => JSON.stringify(a) === JSON.stringify(b)
   const cut = (at) => at >= 0 && items.splice(at, 1).length === 1
   return {
-    push(more) {
+    push(...more) {
       items.push(...more)
       while (items.length > maxLength) items.shift()
       return items.length
     },
-    unshift(more) {
+    unshift(...more) {
       items.unshift(...more)
       while (items.length > maxLength) items.pop()
       return items.length
@@ -53,45 +58,20 @@ function arrayModel(items, maxLength) {
   }
 }
 
-function make(deque, [name, ...args]) {
-  const spread = name === 'push' || name === 'unshift' ? args[0] : args
-  return deque[name](...spread).catch((error) => error.code)
-}
-
-async function collect(iterable) {
-  const items = []
-  for await (const item of iterable) items.push(item)
-  return items
-}
-
-test('a deque agrees with an array, call by call, all at once and in transactions', async () => {
+test('a deque agrees with an array', async () => {
   const store = await open('memory:')
-  const manner = fc.constantFrom('awaited', 'together', 'committed', 'undone')
-  const rounds = fc.array(fc.tuple(manner, fc.array(anyCall, { maxLength: 12 })), { minLength: 3 })
   let made = 0
-  await fc.assert(
-    fc.asyncProperty(fc.constantFrom(Infinity, 0, 1, 7), rounds, async (maxLength, script) => {
-      const deque = new Deque(store, `deque ${made++}`, { maxLength })
-      const items = []
-      for (const [how, calls] of script) {
-        const model = arrayModel(how === 'undone' ? [...items] : items, maxLength)
-        const expected = calls.map(([name, ...args]) => model[name](...args))
-        const together = (target) => Promise.all(calls.map((it) => make(target, it)))
-        let results = []
-        if (how === 'awaited') for (const it of calls) results.push(await make(deque, it))
-        if (how === 'together') results = await together(deque)
-        if (how === 'committed') results = await deque.transact(together)
-        if (how === 'undone') {
-          results = await deque
-            .transact(async (tx) => Promise.reject(await together(tx)))
-            .catch((it) => it)
-        }
-        expect(results).toEqual(expected)
+  await agreesWithModel(anyCall, fc.constantFrom(Infinity, Infinity, 0, 1, 7), (maxLength) => {
+    const deque = new Deque(store, `deque ${made++}`, { maxLength })
+    const items = []
+    return {
+      structure: deque,
+      model: (scratch) => arrayModel(scratch ? [...items] : items, maxLength),
+      async check() {
         expect(await collect(deque)).toEqual(items)
         expect(await collect(deque.reversed())).toEqual(items.toReversed())
-      }
-    }),
-    { seed: 4, numRuns: 100 },
-  )
+      },
+    }
+  })
   await store.close()
 })
