@@ -1,0 +1,174 @@
+/** `copy`, `export` and `import`. */
+import { type Command, Option } from 'commander'
+import { CacheError, hasCode, messageOf, show } from '../../basics/errors.js'
+import { parseLocation } from '../../open/location.js'
+import { open } from '../../open/open.js'
+import { type Context, contextOf } from '../../store/context.js'
+import {
+  type CommonOptions,
+  collectionOption,
+  examples,
+  jsonOption,
+  storeCommand,
+  ttlOption,
+} from '../options.js'
+import { readSource, type SourceOptions } from '../sources/source.js'
+import { withStore } from '../stores.js'
+import { countOf } from '../terminal/amounts.js'
+import { print, report } from '../terminal/output.js'
+import { withProgress } from '../terminal/progress.js'
+import { type Dump, dump } from '../transfer/dump.js'
+import { DEFAULT_COLLECTION, type Sink } from '../transfer/item.js'
+import { toLine } from '../transfer/lines.js'
+import { load, prepare, routeFor, Tally } from '../transfer/load.js'
+import { Spool } from '../transfer/spool.js'
+
+type ImportOptions = CommonOptions & SourceOptions & { ttl?: number }
+
+export function addTransferCommands(program: Command): void {
+  program
+    .command('copy')
+    .description('copy all entries to another store, of any backend')
+    .argument('<from>', 'a path or a URL')
+    .argument('<to>', 'a path or a URL')
+    .addOption(collectionOption('only this collection'))
+    .addOption(jsonOption())
+    .addHelpText(
+      'after',
+      examples('copy cache.db redis://localhost:6379', "copy cache.db 'sqlite:big.db?shards=8'"),
+    )
+    .action(copy)
+
+  storeCommand(program, 'export', 'print all entries as JSON Lines')
+    .addOption(collectionOption('only this collection'))
+    .addOption(jsonOption('print JSON Lines, as it does anyway'))
+    .addHelpText('after', examples('export cache.db > backup.jsonl'))
+    .action(exportLines)
+
+  storeCommand(program, 'import', "add entries from JSON Lines, JSON or a Python cache's files")
+    .argument('[source]', 'a file or a DiskCache folder; without it, or with -, standard input')
+    .addOption(collectionOption("where the entries go; of a source's several, the one to take"))
+    .addOption(jsonOption())
+    .addOption(ttlOption('how long entries live that do not say'))
+    .addOption(new Option('--format <form>', 'how to read a text file').choices(['jsonl', 'json']))
+    .option('--encoding <name>', 'of text that is neither UTF-8 nor UTF-16, such as windows-1252')
+    .addHelpText(
+      'after',
+      examples(
+        'import cache.db backup.jsonl',
+        'import cache.db settings.json --ttl 30d',
+        'import cache.db ~/.cache/my-diskcache',
+      ),
+    )
+    .action(importSource)
+}
+
+function chosenCollection(location: string, options: CommonOptions): string | undefined {
+  return options.collection ?? parseLocation(location).options.collection
+}
+
+function withDump<T>(
+  location: string,
+  options: CommonOptions,
+  use: (contents: Dump) => Promise<T>,
+): Promise<T> {
+  const onlyOwn = chosenCollection(location, options) !== undefined
+  return withStore(location, 'read', options, async (it) => use(await dump(contextOf(it), onlyOwn)))
+}
+
+async function copy(from: string, to: string, options: CommonOptions): Promise<void> {
+  const tally = new Tally()
+  await withDump(from, options, ({ collections, total, pages }) => {
+    const route = routeFor(collections, chosenCollection(to, {}))
+    return withStore(to, 'create', {}, (store) =>
+      withProgress('Copying', total, (step) => load(contextOf(store), pages, route, tally, step)),
+    )
+  })
+  await summarize('Copied', tally, options)
+}
+
+function exportLines(location: string, options: CommonOptions): Promise<void> {
+  return withDump(location, options, ({ total, pages }) => {
+    const printAll = async (advance?: (entries: number) => void): Promise<void> => {
+      for await (const items of pages) {
+        await print(items.map(toLine))
+        advance?.(items.length)
+      }
+    }
+    return process.stdout.isTTY ? printAll() : withProgress('Exporting', total, printAll)
+  })
+}
+
+/** The store is not touched, or even made, until all of the source has been read and checked. */
+async function importSource(
+  location: string,
+  source: string | undefined,
+  options: ImportOptions,
+): Promise<void> {
+  const { prefix, version, maxBytes } = parseLocation(location).options
+  const rehearsal = await open('memory:', { prefix, version, maxBytes })
+  const spool = new Spool()
+  const tally = new Tally()
+  try {
+    await withProgress('Reading', undefined, (advance) =>
+      readSource(source ?? '-', options, checkingSink(contextOf(rehearsal), spool, tally, advance)),
+    )
+    const route = routeFor(spool.collections, chosenCollection(location, options))
+    await withStore(location, 'create', options, (store) => {
+      const context = { ...contextOf(store), ttl: options.ttl ?? contextOf(store).ttl }
+      return withProgress('Importing', spool.count, (advance) =>
+        load(context, spool.pages(), route, tally, advance),
+      )
+    })
+  } finally {
+    spool.close()
+    await rehearsal.close()
+  }
+  await summarize('Imported', tally, options)
+}
+
+function checkingSink(
+  context: Context,
+  spool: Spool,
+  tally: Tally,
+  advance: (entries: number) => void,
+): Sink {
+  return {
+    skip: (reason) => tally.skip(reason),
+    add(place, make): void {
+      try {
+        const item = make()
+        if (item && prepare(context, item, context.now())) spool.add(item)
+        else if (item) tally.skip('expired')
+        advance(1)
+      } catch (cause) {
+        if (hasCode(cause, 'IO')) throw cause
+        const problem = `${cause instanceof SyntaxError ? 'This is not JSON: ' : ''}${messageOf(cause)}`
+        const message = `Nothing was imported, because of ${place}. ${problem}`
+        throw new CacheError('INVALID_ARGUMENT', message, { cause })
+      }
+    },
+  }
+}
+
+function summarize(
+  verb: string,
+  { stored, skipped }: Tally,
+  options: CommonOptions,
+): Promise<void> {
+  const sum = (counts: Map<string, number>): number =>
+    [...counts.values()].reduce((a, b) => a + b, 0)
+  const names = [...stored.keys()]
+  const into = names.some((name) => name !== DEFAULT_COLLECTION)
+    ? ` into ${names.length > 5 ? `${names.length} collections` : names.map(show).join(', ')}`
+    : ''
+  const reasons = [...skipped].map(([reason, count]) => `${count} ${reason}`).join(', ')
+  const data = {
+    [verb.toLowerCase()]: sum(stored),
+    skipped: sum(skipped),
+    collections: Object.fromEntries(stored),
+    reasons: Object.fromEntries(skipped),
+  }
+  const line = `${verb} ${countOf(sum(stored))}${into}.${reasons && ` Skipped ${reasons}.`}`
+  return report(options, data, [line])
+}

@@ -1,0 +1,67 @@
+/** Tells what `import` was given, and has the right reader read it. */
+import { closeSync, createReadStream, openSync, readSync, statSync } from 'node:fs'
+import { loadEngine } from '../../backends/sqlite/engine/load.js'
+import { codeOf, diskError } from '../../backends/sqlite/storage/file/disk.js'
+import { APPLICATION_ID } from '../../backends/sqlite/storage/header.js'
+import { CacheError } from '../../basics/errors.js'
+import { resolvePath } from '../../platform/paths.js'
+import { standardInput } from '../terminal/input.js'
+import type { Sink } from '../transfer/item.js'
+import { diskCacheFiles, isDiskCache, readDiskCache } from './diskcache.js'
+import { SQLITE_MAGIC, tablesOf, withForeignDatabase } from './foreign-database.js'
+import { readJsonTables } from './json-tables.js'
+import { readText, type TextOptions } from './text.js'
+
+export type SourceOptions = TextOptions
+
+export async function readSource(
+  source: string,
+  options: SourceOptions,
+  sink: Sink,
+): Promise<void> {
+  if (source === '-') return readText(standardInput(), 'standard input', options, sink)
+  const path = resolvePath(/^file:/i.test(source) ? { url: source } : source)
+  try {
+    const stats = statSync(path)
+    // A named pipe can be read only once, so it is taken for text.
+    const header = stats.isFile() ? readHeader(path) : undefined
+    const isSqlite = header?.toString('latin1').startsWith(SQLITE_MAGIC)
+    if (!isSqlite && !stats.isDirectory()) {
+      return await readText(createReadStream(path), source, options, sink)
+    }
+    if (options.format || options.encoding) {
+      throw unreadable(`${source} is not text, so --format and --encoding do not apply.`)
+    }
+    if (header?.readUint32BE(68) === APPLICATION_ID) {
+      throw unreadable(`${source} is an isocache store. Use isocache copy for it.`)
+    }
+    await readDatabase(path, stats.isDirectory(), sink)
+  } catch (error) {
+    if (codeOf(error) !== 'ENOENT') throw diskError(error, source)
+    throw new CacheError('NOT_FOUND', `There is no file or folder ${source} to import.`)
+  }
+}
+
+async function readDatabase(path: string, isFolder: boolean, sink: Sink): Promise<void> {
+  const engine = await loadEngine(undefined, Infinity)
+  if (isFolder) return readDiskCache(engine, diskCacheFiles(path), sink)
+  const tables = withForeignDatabase(engine, path, tablesOf)
+  if (isDiskCache(tables)) return readDiskCache(engine, [path], sink)
+  if (withForeignDatabase(engine, path, (db) => readJsonTables(db, tables, sink))) return
+  throw unreadable(`${path} is an SQLite database, but not one of kv-cache, Preserve or DiskCache.`)
+}
+
+function readHeader(path: string): Buffer {
+  const header = Buffer.alloc(100)
+  const file = openSync(path, 'r')
+  try {
+    readSync(file, header)
+    return header
+  } finally {
+    closeSync(file)
+  }
+}
+
+function unreadable(message: string): CacheError {
+  return new CacheError('INVALID_ARGUMENT', message)
+}

@@ -1,0 +1,61 @@
+/** Opens the store of a command, with no more rights than the command needs. */
+import { CacheError, hasCode, messageOf } from '../basics/errors.js'
+import { parseLocation } from '../open/location.js'
+import { open } from '../open/open.js'
+import type { OpenOptions } from '../open/options.js'
+import type { Store } from '../store/store.js'
+import { warn } from './terminal/output.js'
+
+/** Only `create` makes a store where there is none. */
+export type Access = 'read' | 'change' | 'create'
+
+type Settings = Pick<OpenOptions, 'collection' | 'onCorrupt'>
+
+export async function withStore<T>(
+  location: string,
+  access: Access,
+  settings: Settings,
+  use: (store: Store) => Promise<T>,
+): Promise<T> {
+  const store = await openStore(location, access, settings)
+  try {
+    return await use(store)
+  } finally {
+    await store.close()
+  }
+}
+
+export async function openStore(
+  location: string,
+  access: Access,
+  { collection, onCorrupt }: Settings,
+): Promise<Store> {
+  // Somebody who is looking into a damaged store does not want it swapped for an empty one.
+  onCorrupt ??= parseLocation(location).options.onCorrupt ?? 'throw'
+  const options = { collection, onCorrupt, onError: (error: Error) => warn(error.message) }
+  if (access === 'read') return openWithShards(location, { ...options, readOnly: true })
+  if (access === 'change') await requireStore(location)
+  return openWithShards(location, options)
+}
+
+async function requireStore(location: string): Promise<void> {
+  try {
+    await (await openWithShards(location, { readOnly: true, onCorrupt: 'throw' })).close()
+  } catch (error) {
+    if (!hasCode(error, 'CORRUPT')) throw error
+  }
+}
+
+/** An app has to state how many shards its store has. Here the store's own word will do. */
+async function openWithShards(location: string, options: OpenOptions): Promise<Store> {
+  try {
+    return await open(location, options)
+  } catch (error) {
+    if (hasCode(error, 'NOT_FOUND')) {
+      throw new CacheError('NOT_FOUND', error.message.replace(' to open read-only', ''))
+    }
+    const recorded = /^This store was made with shards: (\d+)/.exec(messageOf(error))?.[1]
+    if (!recorded || parseLocation(location).options.shards !== undefined) throw error
+    return open(location, { ...options, shards: Number(recorded) })
+  }
+}

@@ -1,0 +1,133 @@
+/** One entry as a line of JSON. The form is described in docs/cli.md, and never changes meaning. */
+import { RESERVED } from '../../backends/backend.js'
+import { aDuration, anObject, aString, type Rules, rule, strings } from '../../basics/arguments.js'
+import { CacheError, hasCode, show } from '../../basics/errors.js'
+import type { Duration } from '../../basics/time.js'
+import { aCollectionName } from '../../store/settings.js'
+import { decode } from '../../values/decode.js'
+import { encode } from '../../values/encode.js'
+import { type Encoded, Format } from '../../values/formats.js'
+import { toBase64 } from '../json.js'
+import { DEFAULT_COLLECTION, type Item, LAYOUT, ownerOf } from './item.js'
+
+interface Line {
+  collection?: string
+  key?: string
+  storedKey?: string
+  value?: unknown
+  format?: number
+  text?: string
+  base64?: string
+  expiresAt?: number | string | null
+  ttl?: Duration
+  storedAt?: number | string
+  tags?: string[]
+  meta?: string
+}
+
+const ZONED_TIME = /^\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:?\d\d)$/
+
+const aTime = rule(
+  'epoch milliseconds, or a time with its zone such as "2030-01-31T12:00:00Z"',
+  (time) =>
+    typeof time === 'string'
+      ? ZONED_TIME.test(time) && Date.parse(time) >= 0
+      : Number.isFinite(time),
+)
+const wellFormed = rule(
+  'well-formed text',
+  (text) => typeof text === 'string' && text.isWellFormed(),
+)
+
+const FIELDS: Rules = {
+  collection(name, field): void {
+    const isOurs = typeof name === 'string' && name.startsWith(RESERVED) && name !== LAYOUT
+    if (!isOurs) aCollectionName(typeof name === 'string' ? ownerOf(name) : name, field)
+  },
+  key: aString,
+  storedKey: aString,
+  value: () => {},
+  format: rule('a whole number up to 255', (it) => typeof it === 'number' && (it & 255) === it),
+  text: wellFormed,
+  base64: rule(
+    'base64',
+    (text) => typeof text === 'string' && text.length % 4 === 0 && /^[\w+/]*={0,2}$/.test(text),
+  ),
+  expiresAt: aTime,
+  ttl: aDuration,
+  storedAt: aTime,
+  tags: strings,
+  meta: wellFormed,
+}
+
+/** These may be `null`, as tools that fill in every column write them. */
+const NULLABLE = ['collection', 'expiresAt', 'ttl', 'storedAt', 'tags', 'meta']
+
+export function toLine(item: Item): string {
+  const { collection, key, format, value, expiresAt, storedAt, tags, meta } = item
+  const address = item.isStoredKey ? { collection, storedKey: key } : { collection, key }
+  const details = { expiresAt, storedAt, tags, meta: meta ?? undefined }
+  const members = (object: object): string => JSON.stringify(object).slice(1, -1)
+  const content =
+    typeof value !== 'string'
+      ? members({ format, base64: toBase64(value) })
+      : format === Format.json
+        ? `"value":${value}`
+        : members({ format, text: value })
+  return `{${members(address)},${content},${members(details)}}`
+}
+
+/** Checks a parsed line. */
+export function fromLine(parsed: unknown): Item {
+  anObject(parsed, 'An entry')
+  const line = parsed as Line
+  for (const [name, value] of Object.entries(line)) {
+    if (!Object.hasOwn(FIELDS, name)) {
+      throw wrong(
+        `An entry has no field ${show(name)}. It can have ${Object.keys(FIELDS).join(', ')}.`,
+      )
+    }
+    if (value !== null || !NULLABLE.includes(name)) FIELDS[name]?.(value, name)
+  }
+  const key = line.key ?? line.storedKey
+  if (key === undefined) throw wrong('An entry needs a "key".')
+  if ('key' in line && 'storedKey' in line) throw wrong('Give "key" or "storedKey", not both.')
+  return {
+    collection: line.collection ?? DEFAULT_COLLECTION,
+    key,
+    isStoredKey: 'storedKey' in line,
+    ...contentOf(line, key),
+    expiresAt: epochOf(line.expiresAt),
+    ttl: line.ttl,
+    storedAt: epochOf(line.storedAt) ?? undefined,
+    tags: line.tags ?? undefined,
+    meta: line.meta,
+  }
+}
+
+function contentOf(line: Line, key: string): Encoded {
+  const given = ['value', 'text', 'base64'].filter((name) => name in line)
+  if (given.length !== 1 || 'value' in line === 'format' in line) {
+    throw wrong('An entry needs either a "value", or a "format" with "text" or "base64".')
+  }
+  if (line.format === undefined) return encode(line.value)
+  const value = line.text ?? new Uint8Array(Buffer.from(line.base64 as string, 'base64'))
+  const encoded = { format: line.format, value }
+  try {
+    const decoded = decode(encoded, key)
+    // Stored JSON is always on one line.
+    return line.format === Format.json ? encode(decoded) : encoded
+  } catch (error) {
+    // It needs the app's codec, which is no reason to leave it behind.
+    if (hasCode(error, 'VALIDATION')) return encoded
+    throw error
+  }
+}
+
+function epochOf(time: number | string | null | undefined): number | null | undefined {
+  return typeof time === 'string' ? Date.parse(time) : time
+}
+
+function wrong(message: string): CacheError {
+  return new CacheError('INVALID_ARGUMENT', message)
+}

@@ -1,0 +1,123 @@
+import fc from 'fast-check'
+import { describe, expect, test } from 'vitest'
+import { parseJson } from '../../src/cli/json.js'
+import { readDocument } from '../../src/cli/sources/json-document.js'
+import { readText } from '../../src/cli/sources/text.js'
+import { decode } from '../../src/values/decode.js'
+
+async function* inPieces(whole, size) {
+  for (let at = 0; at < whole.length; at += size) yield whole.slice(at, at + size)
+}
+
+async function collect(readInto) {
+  const pairs = []
+  await readInto({
+    add(place, make) {
+      try {
+        const item = make()
+        pairs.push([item.key, decode(item, item.key)])
+      } catch (error) {
+        throw new Error(`${place}: ${error.message}`)
+      }
+    },
+  })
+  return Object.fromEntries(pairs)
+}
+
+const read = (content, name = 'data', size = 4096) =>
+  collect((sink) => readText(inPieces(Buffer.from(content), size), name, {}, sink))
+
+const DATA = { 'é😀': { list: [1, '}],"\\'] }, b: 'two\r\nlines' }
+const ENTRIES = Object.entries(DATA).map(([key, value]) => ({ key, value }))
+const FORMS = {
+  'JSON Lines': ENTRIES.map((entry) => `${JSON.stringify(entry)}\n`).join(''),
+  'an object on one line': JSON.stringify(DATA),
+  'an indented object': JSON.stringify(DATA, undefined, '\t'),
+  'an array of entries': JSON.stringify(ENTRIES, undefined, 2),
+}
+const SAVED = {
+  'as it is': (text) => text,
+  'with a byte order mark': (text) => `\ufeff${text}`,
+  'with CRLF': (text) => text.replaceAll('\n', '\r\n'),
+  'with CR': (text) => text.replaceAll('\n', '\r'),
+  'with blank lines': (text) => `\n \n${text.replaceAll('\n', ' \n\t\n')}\n\n`,
+  'in UTF-16': (text) => Buffer.from(`\ufeff${text}`, 'utf16le'),
+  'in big-endian UTF-16': (text) => Buffer.from(`\ufeff${text}`, 'utf16le').swap16(),
+  'in UTF-16 with no mark': (text) => Buffer.from(text, 'utf16le'),
+}
+
+describe.each(Object.entries(FORMS))('%s', (_, text) => {
+  test.each(Object.entries(SAVED))('gives the same entries when saved %s', async (_, save) => {
+    expect(await read(save(text))).toEqual(DATA)
+    expect(await read(save(text), 'data', 1)).toEqual(DATA)
+  })
+})
+
+test.each([
+  ['', 'data', {}],
+  ['{}', 'data', {}],
+  ['{"key":"a","value":1}', 'data', { a: 1 }],
+  ['{"key":"a","value":1}', 'data.json', { a: 1 }],
+  ['{"key":"secret","user":"ada"}', 'data.json', { key: 'secret', user: 'ada' }],
+  ['{"a":\n{"b":1}}', 'data', { a: { b: 1 } }],
+  ['{"key":"a","value":1}\n\ufeff{"key":"a","value":2}', 'data', { a: 2 }],
+])('%j in a file named %s is read as %j', async (text, name, expected) => {
+  expect(await read(text, name)).toEqual(expected)
+})
+
+test.each([
+  ['not json', /JSON/],
+  ['[1]', /must be an object/],
+  ['{"value":1}', /needs a "key"/],
+  ['{"key":5,"value":1}', /key must be a string/],
+  ['{"key":"a"}', /needs either a "value"/],
+  ['{"key":"a","value":1,"expires":5}', /no field "expires"/],
+  ['{"key":"a","value":1,"expiresAt":"2030-01-01 12:00"}', /with its zone/],
+  ['{"key":"a","value":1,"ttl":"60"}', /text with units/],
+  ['{"key":"a","value":1,"tags":"x"}', /array of strings/],
+  ['{"key":"a","value":1,"collection":""}', /1 to 1024/],
+  ['{"key":"shards","value":9,"collection":"isocache:layout"}', /does not start with/],
+  ['{"key":"a","format":3,"base64":"!!!!"}', /must be base64/],
+  ['{"key":"a","format":1,"text":"[["}', /damaged/],
+  ['{"key":"a","format":99,"text":""}', /format/],
+])('the line %s is refused by number', async (line, message) => {
+  const reading = read(`{"key":"ok","value":1}\r\n\r\n${line}\r\n`, 'data', 1)
+  await expect(reading).rejects.toThrow(/^line 3 of data/)
+  await expect(reading).rejects.toThrow(message)
+})
+
+test.each([
+  ['{"key":"a","value":\n{"key":"b","value":1}\n{"key":"c","value":1}', 1],
+  ['{"key":"a","vaule":1}', 1],
+  ['{\n"a": 1,\n"b": tru\n}', 3],
+  ['{\n"a": 1,\n}', 3],
+  ['{\n"a": 1,\n"b": "open\n}', 3],
+  ['{\n"a": 1,\n"b": [1,', 3],
+  ['{\n"a": 1\n]', 3],
+  ['{\n"a": 1\n}\n{\n"b": 2\n}', 4],
+])('the mistake in %j is put on line %i', async (text, line) => {
+  await expect(read(text)).rejects.toThrow(new RegExp(`^line ${line} of`))
+})
+
+test('a document gives what JSON.parse gives, wherever it is cut into pieces', async () => {
+  const documents = fc.dictionary(fc.string(), fc.jsonValue())
+  const property = fc.asyncProperty(documents, fc.nat(2), fc.nat(9), async (data, indent, size) => {
+    const text = JSON.stringify(data, undefined, indent)
+    const found = await collect((sink) => readDocument(inPieces(text, size + 1), String, sink))
+    expect(found).toEqual(JSON.parse(text))
+  })
+  await fc.assert(property, { seed: 7, numRuns: 200 })
+})
+
+test("Python's numbers are read outside strings only, and no digit is lost", () => {
+  const text = String.raw`[NaN, -Infinity, "NaN \" Infinity", 9007199254740993, 9007199254740992, 0.12345678901234567]`
+  expect(parseJson(text)).toEqual([
+    Number.NaN,
+    -Infinity,
+    'NaN " Infinity',
+    9007199254740993n,
+    2 ** 53,
+    Number('0.12345678901234567'),
+  ])
+  expect(() => parseJson('{NaN: 1}')).toThrow(SyntaxError)
+})
