@@ -61,7 +61,7 @@ export function disposable(signal: AbortSignal, letGo: () => Promise<boolean>): 
 
 /** Renews a claim that was just stored, a few times in each `ttl`, until it is released or lost. */
 export function keep(context: Context, key: string, { id, until }: Claim, ttl: number): Lease {
-  const { session } = context
+  const { session, gate } = context
   const lost = new AbortController()
   let timer: ReturnType<typeof startTimer> | undefined
   let renewing = false
@@ -112,14 +112,14 @@ export function keep(context: Context, key: string, { id, until }: Claim, ttl: n
   }
 
   const forget = session.onClose(close)
-  if (session.gate.isShut) close()
+  if (gate.isShut) close()
   else schedule()
 
   return disposable(lost.signal, async () => {
     // Closing withdraws it.
-    if (session.gate.isShut) return false
+    if (gate.isShut) return false
     end()
-    const held = await session.gate.run<boolean>(withdraw)
+    const held = await gate.run<boolean>(withdraw)
     if (!held) lost.abort(ranOut())
     return held && !lost.signal.aborted
   })

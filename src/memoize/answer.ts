@@ -3,10 +3,11 @@ import { type Awaitable, after, isThenable, rescue } from '../basics/awaitable.j
 import { hasCode } from '../basics/errors.js'
 import type { Flight } from '../store/flights.js'
 import { tally } from '../store/reads.js'
-import { compute, fly, type Loaded, share } from './load.js'
-import { loadLocked } from './locked.js'
+import { type Loaded, share } from './compute.js'
+import { DECLINED, load } from './load.js'
 import { isSwitchedOff, type Recalled, recall } from './recall.js'
 import type { Request } from './request.js'
+import { isDueEarly, revalidate } from './revalidate.js'
 import type { Detailed } from './types.js'
 
 type Answer = Awaitable<Detailed<unknown>>
@@ -55,20 +56,6 @@ function joinable({ context, address, policy }: Request): Flight<Loaded> | undef
   return context.session.flights.joinable(address) as Flight<Loaded> | undefined
 }
 
-function load(
-  request: Request,
-  suffices: (found: Recalled) => boolean,
-  inBackground = false,
-): Awaitable<Loaded> {
-  return fly(request, (flight) => {
-    if (request.policy.lock && !request.context.session.readOnly)
-      return loadLocked(request, suffices)
-    // Even a synchronous function then runs only after the caller has been answered.
-    if (inBackground) return Promise.resolve().then(() => compute(request, flight))
-    return compute(request, flight)
-  })
-}
-
 function loadOrJoin(
   request: Request,
   earlier: Flight<Loaded> | undefined,
@@ -78,7 +65,11 @@ function loadOrJoin(
   return rescue(
     () =>
       shared
-        ? shared.then((loaded) => after(share(request, loaded), (value) => miss({ value })))
+        ? shared.then((loaded) =>
+            loaded === DECLINED
+              ? loadOrJoin(request, undefined, stale)
+              : after(share(request, loaded), (value) => miss({ value })),
+          )
         : after(
             load(request, () => true),
             miss,
@@ -93,22 +84,6 @@ function loadOrJoin(
       })
     },
   )
-}
-
-function revalidate(request: Request, old: Recalled): void {
-  const { session } = request.context
-  if (session.readOnly || session.flights.joinable(request.address)) return
-  const loading = load(request, (found) => found.entry.stamp !== old.entry.stamp, true)
-  Promise.resolve(loading).catch(session.errors.report)
-}
-
-/**
- * XFetch (Vattani, Chierichetti and Lowenstein, 2015): the nearer the expiry, measured in the time
- * that a load takes, the likelier a caller is to start one.
- */
-function isDueEarly({ policy }: Request, { notes, freshFor }: Recalled): boolean {
-  if (!policy.earlyRefresh) return false
-  return -(notes.cost ?? 0) * Number(policy.earlyRefresh) * Math.log(Math.random()) >= freshFor
 }
 
 function served({ context, policy }: Request, found: Recalled, status: 'hit' | 'stale'): Answer {

@@ -4,7 +4,7 @@ import type { Context } from '../store/context.js'
 import { schemaFor } from '../store/reads.js'
 import { answer } from './answer.js'
 import { claimName, type Identity, identify } from './identity.js'
-import { needLock } from './locked.js'
+import { needLock } from './load.js'
 import {
   GET_OR_SET_RULES,
   type GetOrSetOptions,

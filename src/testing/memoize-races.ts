@@ -1,3 +1,4 @@
+import { sleep } from '../basics/time.js'
 import type { Memoized } from '../memoize/types.js'
 import type { Store } from '../store/store.js'
 import { codeOf, eventually, failure, type Need, type Suite, times } from './harness.js'
@@ -21,7 +22,7 @@ const ROUTES: Array<[string, Need[], Route]> = [
 ]
 
 /** Loads against time, against invalidations, and against other programs' loads. */
-export function memoizeRaces({ describe, test, testWithout, expect }: Suite): void {
+export function memoizeRaces({ describe, test, testWithout, expect, can }: Suite): void {
   describe('an invalidation beats a load in flight', () => {
     async function race(store: Store, invalidator: Store, route: Route): Promise<void> {
       const { fn, run } = manual()
@@ -91,6 +92,17 @@ export function memoizeRaces({ describe, test, testWithout, expect }: Suite): vo
       ;(await run(1)).resolve('new')
       await eventually(() => memoized.has())
       expect([await memoized(), runs.length]).toEqual(['new', 1])
+    })
+
+    test('close lets a refresh that is under way store its result', ['reopen'], async (t) => {
+      const store = await t.open()
+      await store.memoize(() => 'old', revalidating)()
+      t.clock.advance('10m')
+      const slow = (): Promise<string> => sleep(10).then(() => 'new')
+      const memoized = store.memoize(slow, { ...revalidating, lock: can('atomic') })
+      expect(await memoized()).toBe('old')
+      await store.close()
+      expect(await (await t.reopen(store)).get(memoized.key())).toBe('new')
     })
 
     test('a refresh that fails is reported, until the allowance ends', [], async (t) => {
@@ -185,6 +197,22 @@ export function memoizeRaces({ describe, test, testWithout, expect }: Suite): vo
       ;(await run(1)).resolve('new')
       for (const each of all) await eventually(() => each.has())
       expect(runs.length).toBe(1)
+    })
+
+    test('a call that joined a declined refresh waits for the holder', needs, async (t) => {
+      const store = await t.open()
+      const options = { name, ttl: '10m', staleWhileRevalidate: '1h', lock: { ttl: '1d' } }
+      await store.memoize(() => 'old', options)()
+      t.clock.advance('10m')
+      const { fn, run, runs } = manual()
+      const refreshing = store.memoize(fn, options).refresh()
+      const holder = await run(1)
+      const other = await t.reopen(store)
+      expect(await other.memoize(fn, options)()).toBe('old')
+      const strict = other.memoize(fn, { ...options, staleWhileRevalidate: 0 })()
+      await other.flush()
+      holder.resolve('new')
+      expect([await refreshing, await strict, runs.length]).toEqual(['new', 'new', 1])
     })
 
     test('a waiter takes over when the function fails or the holder stalls', needs, async (t) => {

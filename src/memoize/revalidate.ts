@@ -1,0 +1,46 @@
+/** Refreshing a result in the background, while callers are served the one that is stored. */
+import { closed } from '../basics/errors.js'
+import { inBackground, startTimer } from '../basics/time.js'
+import { Gate } from '../store/gate.js'
+import { load } from './load.js'
+import type { Recalled } from './recall.js'
+import type { Request } from './request.js'
+
+/**
+ * For this long after it starts, `close` and `flush` wait for a refresh. Otherwise a script that
+ * gets a stale result and then closes its store would never store a new one.
+ */
+const AWAITED = 3000
+
+export function revalidate(request: Request, old: Recalled): void {
+  const { context, address } = request
+  const { session } = context
+  if (session.readOnly || session.gate.isShut || session.flights.joinable(address)) return
+  // A gate of its own, which stays open while `close` waits.
+  const gate = new Gate(closed)
+  const forget = session.onClose(() => gate.shut())
+  const isNew = (found: Recalled): boolean => found.entry.stamp !== old.entry.stamp
+  const loading = load({ ...request, context: { ...context, gate } }, isNew, true)
+  session.gate.run(
+    () =>
+      new Promise<void>((stopWaiting) => {
+        const timer = inBackground(startTimer(stopWaiting, AWAITED))
+        Promise.resolve(loading)
+          .catch(session.errors.report)
+          .then(() => {
+            clearTimeout(timer)
+            forget()
+            stopWaiting()
+          })
+      }),
+  )
+}
+
+/**
+ * XFetch (Vattani, Chierichetti and Lowenstein, 2015): the nearer the expiry, measured in the time
+ * that a load takes, the likelier a caller is to start one.
+ */
+export function isDueEarly({ policy }: Request, { notes, freshFor }: Recalled): boolean {
+  if (!policy.earlyRefresh) return false
+  return -(notes.cost ?? 0) * Number(policy.earlyRefresh) * Math.log(Math.random()) >= freshFor
+}
