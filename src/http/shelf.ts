@@ -34,8 +34,8 @@ export interface Whole extends Head {
 /** Where the response to one request belongs. */
 export interface Place {
   readonly key: string
-  /** The library's own tags, by which all that one URL has can be removed. */
-  readonly tags: readonly string[]
+  /** The library's own tags, by which all that one URL has can be removed. A hit needs none. */
+  readonly tags: () => readonly string[]
   /** The request's value for a header that `Vary` names. */
   readonly select: (name: string) => string | null
 }
@@ -121,7 +121,7 @@ export class Shelf {
       const vary = varyNames(headers)
       const key = vary.length > 0 ? variantKey(place, vary) : place.key
       const [stored] = await Promise.all([
-        this.#write(key, value, flight, flight.tags ?? place.tags, expiresAt),
+        this.#write(key, value, flight, flight.tags ?? place.tags(), expiresAt),
         vary.length > 0 && this.#list(place, flight, { vary, since: rest.requestedAt }, expiresAt),
       ])
       if (stored) this.context.emit('set', key)
@@ -143,7 +143,7 @@ export class Shelf {
     const { value: old, expiresAt } = await this.#read(place.key).catch(() => NOTHING)
     const same = old && 'vary' in old && String(old.vary) === String(list.vary)
     if (same && (expiresAt ?? Infinity) >= (until ?? Infinity)) return
-    await this.#write(place.key, same ? old : list, flight, place.tags, until)
+    await this.#write(place.key, same ? old : list, flight, place.tags(), until)
   }
 
   async #read(key: string): Promise<Read> {

@@ -79,7 +79,9 @@ export function requestDirectives(headers: Headers): Directives {
 
 export async function prepare(asked: Asked, { partition, shared }: Settings): Promise<Call> {
   const { request } = asked
-  const { method, headers, credentials, redirect } = request
+  const { method, headers, redirect } = request
+  // Only a browser has cookies of its own to send, and servers disagree on the default.
+  const credentials = IN_BROWSER ? request.credentials : 'same-origin'
   const url = targetOf(request)
   const owner = typeof partition === 'function' ? await partition(request) : partition
   if (owner !== undefined) aString(owner, 'The result of partition')
@@ -93,7 +95,7 @@ export async function prepare(asked: Asked, { partition, shared }: Settings): Pr
       : CREDENTIAL.test(name) || name === 'host' || (body && name === 'content-type'),
   )
   const identity = [url.href, owner, telling, body && sha256(body), credentials, redirect, shared]
-  const tags = [urlTag(url)]
+  const tags = (): string[] => [urlTag(url)]
   const select = (name: string): string | null => normalise(name, headers.get(name))
   const placeOf = (label: string): Place => ({ key: keyFor(label, url, identity), tags, select })
   return {

@@ -53,7 +53,10 @@ export class Exchange {
     this.#answer = Promise.resolve().then(() => this.#ask())
     this.#answer.catch((error) => {
       this.#close()
-      if (background) shelf.context.session.errors.report(error)
+      if (!background) return
+      shelf.context.session.errors.report(error)
+      // With no reader to leave, nothing else would let go of the connection.
+      void this.#relay.run(null)
     })
   }
 

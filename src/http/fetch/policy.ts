@@ -6,7 +6,7 @@ import { dateOf, statedAge, statedLifetime } from '../headers/freshness.js'
 import { varyNames } from '../headers/lists.js'
 import { isEndless } from '../headers/storable.js'
 import type { Head } from '../shelf.js'
-import type { Call } from './call.js'
+import { type Call, IN_BROWSER } from './call.js'
 import type { Settings } from './options.js'
 
 const DAY = 86_400_000
@@ -138,9 +138,12 @@ export function judge(call: Call, standing: Standing): Verdict {
 }
 
 /** Whether a response may stand in for a failure: of the network, or with `status` (RFC 5861 §4). */
-export function mayStandIn({ mode, directives }: Call, standing: Standing, status = 503): boolean {
+export function mayStandIn(call: Call, standing: Standing, status = 503): boolean {
+  const { mode, directives, request } = call
   if (![500, 502, 503, 504].includes(status)) return false
-  if (mode === 'reload' || mode === 'no-cache' || directives.has('no-cache')) return false
+  // The reload button asks a service worker with `no-cache`, and has to work offline too.
+  const insists = mode === 'no-cache' && !(IN_BROWSER && request.mode === 'navigate')
+  if (mode === 'reload' || insists || directives.has('no-cache')) return false
   const allowance = Math.max(standing.ifError, timeIn(directives, 'stale-if-error') ?? 0)
   const { freshFor, mayBeStale } = standing
   return allowance > 0 && -freshFor < allowance && (freshFor > 0 || mayBeStale)

@@ -156,7 +156,7 @@ export class Pages<In, Out> {
     const path = url.pathname + url.search
     return {
       key: keyFor(`page:${method}`, url, [this.#prefix, this.#terms.vary, ...address]),
-      tags: [this.#tag(), this.#tag(path), this.#tag(url.origin + path)],
+      tags: () => [this.#tag(), this.#tag(path), this.#tag(url.origin + path)],
       select: (name) => headers.get(name),
     }
   }

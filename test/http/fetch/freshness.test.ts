@@ -254,6 +254,15 @@ describe('stale responses', () => {
     }
   })
 
+  test.each([{ cache: 'no-cache' }, { cache: 'reload' }, asking('no-cache')])(
+    'a request with %j gets the failure, not a stale response',
+    async (init) => {
+      const { get, text } = await rig(failing('max-age=0', 503), { staleIfError: '1h' })
+      await text()
+      expect((await get(init)).status).toBe(503)
+    },
+  )
+
   test('a response that may not be stored retires the one before it', async () => {
     const answer = (_, response, count) =>
       response.writeHead(200, control(count === 1 ? 'max-age=0' : 'no-store')).end(String(count))
