@@ -1,4 +1,5 @@
 import { type Rule, rule } from '../basics/arguments.js'
+import { shapeOf } from './shapes.js'
 
 /** How instances of one of your own types are stored. `encode` may return any storable value. */
 // biome-ignore lint/suspicious/noExplicitAny: each codec has its own pair of types
@@ -33,11 +34,15 @@ export function isSerializer(codec: unknown): codec is Serializer {
   return hasMethods(codec, 'encode', 'decode')
 }
 
+function isTypeCodecs(codec: unknown): boolean {
+  if (typeof codec !== 'object' || codec === null || Array.isArray(codec)) return false
+  const types = Object.values(codec)
+  if (types.length > 0) return types.every((type) => hasMethods(type, 'is', 'encode', 'decode'))
+  // `JSON`, a `Map` or an instance with other methods would pass for a list of no types.
+  return shapeOf(codec) === 'object' && Reflect.ownKeys(codec).length === 0
+}
+
 export const aCodec: Rule = rule(
   '{ encode, decode }, or an object of { is, encode, decode } by type name',
-  (codec) =>
-    isSerializer(codec) ||
-    (typeof codec === 'object' &&
-      codec !== null &&
-      Object.values(codec).every((type) => hasMethods(type, 'is', 'encode', 'decode'))),
+  (codec) => isSerializer(codec) || isTypeCodecs(codec),
 )

@@ -6,6 +6,8 @@ import { type Codec, isSerializer, type Serializer, type TypeCodecs } from './co
 import { type Encoded, Format, SERIALIZED } from './formats.js'
 import { BINARY_TYPES } from './shapes.js'
 
+type BinaryPart = [type: string, offset: number, length: number]
+
 const NO_BYTES = new Uint8Array(0)
 
 /** The value of `entry`, which may share its bytes. `key` is for error messages. */
@@ -50,21 +52,34 @@ function decodeRich(
   // Counted, so that damaged text cannot ask for the same bytes over and over.
   let unclaimed = parts.length
   return parse(text, {
-    Custom: ([name, stored]: [string, unknown]) =>
-      decodeWith(
-        types && Object.hasOwn(types, name) ? types[name] : undefined,
-        stored,
-        `the type ${show(name)}`,
-        key,
-      ),
-    Binary([type, offset, length]: [string, number, number]) {
+    Custom(fields: unknown) {
+      const [name, stored] = tuple<[string, unknown]>(fields, 'string')
+      const codec = types && Object.hasOwn(types, name) ? types[name] : undefined
+      return decodeWith(codec, stored, `the type ${show(name)}`, key)
+    },
+    Binary(fields: unknown) {
+      const [type, offset, length] = tuple<BinaryPart>(fields, 'string', 'number', 'number')
       const bytes = parts.subarray(offset, offset + length)
       unclaimed -= bytes.length
       if (bytes.length !== length || unclaimed < 0) throw new Error('a binary part is missing')
       return toBinary(type, bytes)
     },
-    Members: (members: Array<[string, unknown]>) => Object.fromEntries(members),
+    Members(list: unknown) {
+      const members = tuple<unknown[]>(list)
+      const pairs = Array.from(members, (pair) => tuple<[string, unknown]>(pair, 'string'))
+      // Used up, for the same reason.
+      members.length = 0
+      if (pairs.length === 0) throw new Error('an object has lost its members')
+      return Object.fromEntries(pairs)
+    },
   })
+}
+
+/** Damage can put a vast array where text or a number belongs, and converting it would not end. */
+function tuple<T extends unknown[]>(fields: unknown, ...types: string[]): T {
+  const fits = Array.isArray(fields) && types.every((type, at) => typeof fields[at] === type)
+  if (!fits) throw new Error('a part is of the wrong type')
+  return fields as T
 }
 
 function decodeWith(
@@ -91,5 +106,10 @@ function toBinary(type: string, bytes: Uint8Array): unknown {
   const { buffer } = whole ? bytes : new Uint8Array(bytes)
   if (type === 'ArrayBuffer') return buffer
   if (type === 'Buffer') return globalThis.Buffer?.from(buffer) ?? new Uint8Array(buffer)
-  return new (Reflect.get(globalThis, type))(buffer)
+  const View = Reflect.get(globalThis, type)
+  if (View) return new View(buffer)
+  throw new CacheError(
+    'UNSUPPORTED',
+    `The value holds a ${type}, which this runtime does not have.`,
+  )
 }

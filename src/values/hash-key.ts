@@ -4,7 +4,7 @@ import { bytesOf } from '../basics/bytes.js'
 import { CacheError, show } from '../basics/errors.js'
 import { MAX_DEPTH, tooDeep, tooLarge } from '../basics/limits.js'
 import { encodeText } from '../basics/text.js'
-import { className, hasHiddenMembers, shapeOf, showPath } from './shapes.js'
+import { className, hasAddedMembers, hasHiddenMembers, shapeOf, showPath } from './shapes.js'
 
 const MAX_TEXT = 2 ** 26
 
@@ -25,7 +25,7 @@ export function digest(text: string): string {
 
 /** The text that is hashed. Stored keys depend on it, so it never changes. `root` is for errors. */
 export function canonical(value: unknown, root: string): string {
-  return write(value, { root, path: [], parents: [], length: 0 })
+  return write(value, { root, path: [], parents: [], length: 0, cycles: 0 })
 }
 
 interface Walk {
@@ -33,6 +33,9 @@ interface Walk {
   readonly path: PropertyKey[]
   readonly parents: object[]
   length: number
+  cycles: number
+  /** Long texts by their object, so that parts which are shared over and over are walked once. */
+  written?: Map<object, string>
 }
 
 function write(value: unknown, walk: Walk): string {
@@ -46,18 +49,28 @@ function write(value: unknown, walk: Walk): string {
     case 'boolean':
     case 'undefined':
       return String(value)
-    case 'object': {
-      if (value === null) return 'null'
-      const parent = walk.parents.indexOf(value)
-      if (parent >= 0) return `^${walk.parents.length - parent}`
-      if (walk.parents.push(value) > MAX_DEPTH + 1) throw tooDeep('The key')
-      const text = writeObject(value, walk)
-      walk.parents.pop()
-      return text
-    }
+    case 'object':
+      return value === null ? 'null' : (walk.written?.get(value) ?? enter(value, walk))
     default:
       throw refuse(value, walk)
   }
+}
+
+function enter(value: object, walk: Walk): string {
+  const { parents, cycles } = walk
+  const parent = parents.indexOf(value)
+  if (parent >= 0) {
+    walk.cycles++
+    return `^${parents.length - parent}`
+  }
+  if (parents.push(value) > MAX_DEPTH + 1) throw tooDeep('The key')
+  const text = writeObject(value, walk)
+  parents.pop()
+  // The text of a cycle depends on where it was entered.
+  if (text.length > 1024 && walk.cycles === cycles) {
+    walk.written = (walk.written ?? new Map()).set(value, text)
+  }
+  return text
 }
 
 function writeMember(step: PropertyKey, value: unknown, walk: Walk): string {
@@ -72,7 +85,8 @@ function writeMember(step: PropertyKey, value: unknown, walk: Walk): string {
 
 function writeObject(value: object, walk: Walk): string {
   const shape = shapeOf(value)
-  if (!shape || ((shape === 'object' || shape === 'array') && hasHiddenMembers(value))) {
+  const plain = shape === 'object' || shape === 'array'
+  if (!shape || (plain ? hasHiddenMembers(value) : hasAddedMembers(value, shape))) {
     throw refuse(value, walk)
   }
   const members: string[] = []

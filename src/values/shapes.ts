@@ -23,9 +23,12 @@ export const BINARY_TYPES: readonly string[] = [
 
 const NAMED: readonly string[] = ['Map', 'Set', 'Date', 'RegExp', 'URL', 'URLSearchParams']
 
-/** The name of a value's class. Bundlers rename their `Buffer` stand-ins, so that one is asked. */
+/**
+ * The name of a value's class. Bundlers rename their `Buffer` stand-ins, so that one is asked. The
+ * dates of fake timers are of a subclass, and pass for the real thing by an own `constructor`.
+ */
 export function className(value: object): string {
-  const type = Object.getPrototypeOf(value)?.constructor
+  const type = (value instanceof Date ? value : Object.getPrototypeOf(value))?.constructor
   return type?.isBuffer?.(value) === true ? 'Buffer' : type?.name
 }
 
@@ -38,7 +41,10 @@ export function shapeOf(value: object): Shape | undefined {
   if (prototype === Object.prototype || prototype === null) return 'object'
   const name = className(value)
   if (Array.isArray(value)) return name === 'Array' ? 'array' : undefined
-  if (name === 'Object') return Object.getPrototypeOf(prototype) === null ? 'object' : undefined
+  if (Object.getPrototypeOf(prototype) === null) {
+    // Parsers of query strings make their results on an empty prototype.
+    return name === 'Object' || Reflect.ownKeys(prototype).length === 0 ? 'object' : undefined
+  }
   const tag = Object.prototype.toString.call(value).slice(8, -1)
   if (tag !== (name === 'Buffer' ? 'Uint8Array' : name)) return undefined
   if (BINARY_TYPES.includes(name)) return 'binary'
@@ -51,8 +57,16 @@ export function hasHiddenMembers(value: object): boolean {
   if (symbols.some((symbol) => Object.prototype.propertyIsEnumerable.call(value, symbol))) {
     return true
   }
+  if (!Array.isArray(value)) return false
+  // Listing the keys of an array makes a string of each index, so it is kept for those with holes.
+  if (!value.includes(undefined)) return Object.values(value).length > value.length
   // Keys that are not indexes come last.
-  return Array.isArray(value) && !/^(0|[1-9]\d*)$/.test(Object.keys(value).at(-1) ?? '0')
+  return !/^(0|[1-9]\d*)$/.test(Object.keys(value).at(-1) ?? '0')
+}
+
+/** Whether members were added to a `Map`, a `Date` or the like, which has no place for them. */
+export function hasAddedMembers(value: object, shape: Shape): boolean {
+  return NAMED.includes(shape) && Object.keys(value).length > 0
 }
 
 /** A path such as `value.users[3]["first name"]`. */

@@ -2,7 +2,7 @@
 import { CacheError, show } from '../basics/errors.js'
 import { MAX_DEPTH, MAX_VALUE_BYTES, tooDeep, tooLarge } from '../basics/limits.js'
 import type { TypeCodecs } from './codec.js'
-import { hasHiddenMembers, shapeOf, showPath } from './shapes.js'
+import { hasAddedMembers, hasHiddenMembers, shapeOf, showPath } from './shapes.js'
 
 export interface Survey {
   /** Whether JSON would give the value back exactly. */
@@ -26,7 +26,7 @@ function isJson(value: unknown, depth: number): boolean {
   if (typeof value !== 'object' || value === null) {
     return typeof value === 'string' ? value.length < 32_768 : isJsonPrimitive(value)
   }
-  if (depth === 0 || hasHiddenMembers(value)) return false
+  if (depth === 0 || hasToJson(value) || hasHiddenMembers(value)) return false
   const prototype = Object.getPrototypeOf(value)
   if (prototype === Array.prototype) {
     for (const item of value as unknown[]) {
@@ -39,6 +39,11 @@ function isJson(value: unknown, depth: number): boolean {
     if (budget-- <= 0 || !isJson((value as Record<string, unknown>)[key], depth - 1)) return false
   }
   return true
+}
+
+/** `JSON.stringify` would store its result instead, even if it is not enumerable. */
+function hasToJson(value: object): boolean {
+  return typeof (value as { toJSON?: unknown }).toJSON === 'function'
 }
 
 function isJsonPrimitive(value: unknown): boolean {
@@ -70,7 +75,8 @@ export function survey(root: unknown, types: TypeCodecs | undefined): Survey {
   }
 
   function enter(step: PropertyKey, value: unknown): void {
-    if (path.push(step) > MAX_DEPTH) throw tooDeep('The value')
+    // A part that is rebuilt takes twice the stack to encode and decode, so it counts twice.
+    if (path.push(step) + unfinished.size > MAX_DEPTH) throw tooDeep('The value')
     visit(value)
     path.pop()
   }
@@ -110,6 +116,7 @@ export function survey(root: unknown, types: TypeCodecs | undefined): Survey {
       return
     }
     json = false
+    if (hasAddedMembers(value, shape)) throw refuse(`is a ${shape} with members of its own`)
     if (shape === 'binary') count((value as ArrayBuffer).byteLength)
     if (shape !== 'Map' && shape !== 'Set') return
     let index = 0
@@ -125,8 +132,13 @@ export function survey(root: unknown, types: TypeCodecs | undefined): Survey {
     if (hasHiddenMembers(value)) {
       throw refuse(array ? 'is an array with named members' : 'has a symbol as a key')
     }
+    json &&= !hasToJson(value) && Object.getPrototypeOf(value) !== null
+    if (array && !value.includes(undefined)) {
+      for (let index = 0; index < value.length; index++) enter(index, value[index])
+      return
+    }
+    json &&= !array
     const keys = Object.keys(value)
-    json &&= array ? keys.length === value.length : Object.getPrototypeOf(value) !== null
     if (Object.hasOwn(value, '__proto__')) unfinished.add(value)
     for (const key of keys) enter(array ? Number(key) : key, value[key])
     unfinished.delete(value)
