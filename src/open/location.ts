@@ -17,6 +17,7 @@ export function parseLocation(text: string): Location {
   if (/^:memory:($|\?)/.test(text)) return parseLocation(text.slice(1))
   const scheme = SCHEME.exec(text)?.[1]?.toLowerCase()
   const question = text.indexOf('?')
+  if (scheme === undefined && question >= 0) refuseParameters(text.slice(question + 1))
   if (scheme === undefined || question < 0) return { scheme, rest: text, options: {} }
 
   const options: Record<string, unknown> = {}
@@ -31,6 +32,16 @@ export function parseLocation(text: string): Location {
     })
   const rest = text.slice(0, question) + (others.length > 0 ? `?${others.join('&')}` : '')
   return { scheme, rest, options }
+}
+
+/** A path may have a `?` in it, but one that goes on like a URL was surely meant as one. */
+function refuseParameters(query: string): void {
+  const name = [...new URLSearchParams(query).keys()].find((it) => Object.hasOwn(URL_OPTIONS, it))
+  if (name === undefined) return
+  throw new CacheError(
+    'INVALID_ARGUMENT',
+    `Only a URL takes parameters such as ${show(name)}. Put 'sqlite:' in front of the location.`,
+  )
 }
 
 /** What follows the scheme, for a backend that takes no parameters of its own. */

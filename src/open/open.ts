@@ -65,7 +65,7 @@ function resolve(location: unknown): Location | Backend {
   if (Array.isArray(backend?.capabilities) && methods.every((it) => typeof it === 'function')) {
     return backend as Backend
   }
-  throw invalid('The location', 'a path, a URL or a Backend', location)
+  throw invalid('The location', 'a path, a URL or a Backend (options come second)', location)
 }
 
 function defaultLocation(): Location {
@@ -82,10 +82,12 @@ async function connect(
   options: BackendOptions,
 ): Promise<Backend> {
   if ('rest' in target && SQLITE_SCHEMES.includes(target.scheme ?? 'sqlite')) {
-    return openSqlite(target, shards ?? 1, options)
+    return openSqlite(target, shards, options)
   }
-  if (shards !== undefined) {
+  if (shards !== undefined && shards > 1) {
     throw new CacheError('UNSUPPORTED', 'Only the SQLite backends take the shards option.')
   }
-  return 'rest' in target ? factoryFor(target.scheme as string)(target.rest, options) : target
+  if ('rest' in target) return factoryFor(target.scheme as string)(target.rest, options)
+  target.configure?.(options)
+  return target
 }

@@ -13,7 +13,10 @@ import type { Schema } from '../values/schema.js'
 export interface OpenOptions<S = Schema, K = Schemas> extends CollectionOptions<S, K> {
   /** Default: `'default'`. */
   collection?: string | undefined
-  /** Spreads the entries over this many SQLite stores, so that writers seldom wait for each other. */
+  /**
+   * Spreads the entries over this many SQLite stores, so that writers seldom wait for each other.
+   * Default: as many as the store was made with, or 1 for a new one.
+   */
   shards?: number | undefined
   /** `'full'` syncs every write, so that it survives power loss too. Default: `'normal'`. */
   durability?: 'normal' | 'full' | undefined

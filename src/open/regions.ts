@@ -3,6 +3,7 @@ import { aBoolean, anObject, anything, checkOptions, defined } from '../basics/a
 import { asyncDispose } from '../basics/dispose.js'
 import { CacheError, show } from '../basics/errors.js'
 import type { Store } from '../store/store.js'
+import { parseLocation } from './location.js'
 import { open } from './open.js'
 import { OPEN_RULES, type OpenOptions } from './options.js'
 
@@ -54,7 +55,8 @@ export async function regions<Name extends string>(
       checkOptions(own, REGION_RULES, `The region ${show(name)}`)
       const { location, enabled, ...rest } = { ...defined(options.defaults), ...defined(own) }
       const on = enabled !== false && options.enabled !== false
-      const settings = { collection: name, ...rest, ...(!on && { shards: undefined }) }
+      const collection = collectionIn(location) ?? name
+      const settings = { collection, ...rest, ...(!on && { shards: undefined }) }
       stores.set(name, await open(on ? location : 'null:', settings))
     }
   } catch (error) {
@@ -69,4 +71,9 @@ export async function regions<Name extends string>(
     throw new CacheError('NOT_FOUND', `There is no region ${show(name)}. There are ${known}.`)
   }
   return { ...Object.fromEntries(stores), get, close, [asyncDispose]: close } as Regions<Name>
+}
+
+function collectionIn(location: RegionOptions['location']): string | undefined {
+  const isText = typeof location === 'string' || location instanceof URL
+  return isText ? parseLocation(String(location)).options.collection : undefined
 }

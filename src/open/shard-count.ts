@@ -1,44 +1,93 @@
+/** Keys would be looked for on the wrong shards if their number changed, so the first records it. */
 import { type Backend, NO_TAGS, RESERVED } from '../backends/backend.js'
+import { purgeRows } from '../backends/fallbacks.js'
+import { ignore } from '../basics/awaitable.js'
 import { CacheError } from '../basics/errors.js'
 import { Format } from '../values/formats.js'
 
-const collection = `${RESERVED}layout`
-const key = 'shards'
+const RECORD = { collection: `${RESERVED}layout`, key: 'shards' }
 
-/**
- * Keys would be looked for on the wrong shards if their number changed, so the first shard records
- * it. A store with entries and no record has one shard.
- */
-export async function checkShardCount(
+/** How many shards to open. A store with entries and no record has one. */
+export async function shardCount(
   first: Backend,
-  wanted: number,
+  wanted: number | undefined,
   readOnly: boolean,
-): Promise<void> {
-  const now = Date.now()
-  let record = await first.get(collection, key)
-  if (!record && wanted > 1 && !readOnly && (await first.collections?.(now))?.length === 0) {
-    const value = String(wanted)
-    const entry = {
-      expiresAt: null,
-      storedAt: now,
-      stamp: 0,
-      size: key.length + value.length,
-      tags: NO_TAGS,
-      format: Format.json,
-      meta: null,
-      value,
+): Promise<number> {
+  // Asked first: another process may make the record, and then entries, while we look.
+  const isNew = wanted !== undefined && !readOnly && (await collectionsOf(first)).length === 0
+  const recorded = (await readRecord(first)) ?? (isNew ? wanted : 1)
+  if (wanted !== undefined && wanted !== recorded) throw mismatch(recorded, wanted)
+  return recorded
+}
+
+/** Makes the record of a new store. */
+export async function recordShards(shards: readonly Backend[], timeout: number): Promise<void> {
+  const [first, ...others] = shards as [Backend, ...Backend[]]
+  if ((await readRecord(first)) === undefined) {
+    // People clear a cache by deleting its first file, which leaves old entries on the others. The
+    // hold keeps a second process from clearing them again once we have begun to write.
+    const release = await first.hold?.(timeout, RECORD)
+    let writing: Promise<unknown> | undefined
+    try {
+      if ((await readRecord(first)) === undefined) {
+        for (const shard of others) await empty(shard)
+        writing = writeRecord(first, shards.length)
+      }
+    } finally {
+      release?.()
     }
-    await first.commit({
-      operations: [{ type: 'put', collection, key, entry }],
-      checks: [{ collection, key, stamp: null }],
-      now,
-    })
+    await writing
   }
-  // Read again, since another process may have got there first.
-  if (wanted > 1) record = await first.get(collection, key)
-  const recorded = Number(record?.value ?? 1)
-  if (recorded === wanted) return
-  throw new CacheError(
+  const recorded = (await readRecord(first)) ?? shards.length
+  if (recorded !== shards.length) throw mismatch(recorded, shards.length)
+}
+
+/** Puts the record back if the first shard is deleted or set aside while the store is open. */
+export function keepRecord(first: Backend, count: number): void {
+  first.watch?.(({ type }) => {
+    // A listener must not call back in. A failure here also meets the store's own writes.
+    if (type === 'reset') queueMicrotask(() => writeRecord(first, count).catch(ignore))
+  }, false)
+}
+
+async function readRecord(first: Backend): Promise<number | undefined> {
+  const record = await first.get(RECORD.collection, RECORD.key)
+  return record && Number(record.value)
+}
+
+async function writeRecord(first: Backend, count: number): Promise<void> {
+  const now = Date.now()
+  const value = String(count)
+  const entry = {
+    expiresAt: null,
+    storedAt: now,
+    stamp: 0,
+    size: RECORD.key.length + value.length,
+    tags: NO_TAGS,
+    format: Format.json,
+    meta: null,
+    value,
+  }
+  await first.commit({
+    operations: [{ type: 'put', ...RECORD, entry }],
+    checks: [{ ...RECORD, stamp: null }],
+    now,
+  })
+}
+
+async function collectionsOf(shard: Backend, now = Date.now()): Promise<string[]> {
+  return (await shard.collections?.(now)) ?? []
+}
+
+/** By a time before every deadline, since the store's own clock may be behind the real one. */
+async function empty(shard: Backend): Promise<void> {
+  for (const collection of await collectionsOf(shard, 0)) {
+    await purgeRows(shard, { collection, prefix: '', now: 0 })
+  }
+}
+
+function mismatch(recorded: number, wanted: number): CacheError {
+  return new CacheError(
     'INVALID_ARGUMENT',
     `This store was made with shards: ${recorded}, and cannot be opened with shards: ${wanted}. ` +
       'Use the same number, or copy its entries to a new store.',

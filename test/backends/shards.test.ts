@@ -22,7 +22,7 @@ async function filled(shards) {
 it('keeps each key on the shard where every release looks for it', async () => {
   const path = await filled(3)
   const keysOf = (index) => using(`${path}.shard-${index}`, {}, (store) => store.keys())
-  expect([(await keysOf(1)).join(''), (await keysOf(2)).join('')]).toEqual(['FROZEN'])
+  expect([(await keysOf(1)).join(''), (await keysOf(2)).join('')]).toEqual(['dei', 'abcfghkl'])
 })
 
 it('opens with the recorded number when none is given', async () => {

@@ -55,6 +55,13 @@ describe('backends of your own', () => {
     expect(backends()).toEqual(expect.arrayContaining(['file', 'memory', 'mine', 'null']))
   })
 
+  it('get the options of open when they are passed as objects', async () => {
+    const timeouts = []
+    const backend = { ...nullBackend(), configure: ({ timeout }) => timeouts.push(timeout) }
+    await (await open(backend, { timeout: '2s' })).close()
+    expect(timeouts).toEqual([2000])
+  })
+
   it("cannot take a drive letter or SQLite's schemes", async () => {
     for (const scheme of ['c', 'a b', 'sqlite', 'file', undefined]) {
       expect(await codeOf(() => registerBackend(scheme, nullBackend))).toBe('INVALID_ARGUMENT')

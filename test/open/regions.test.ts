@@ -53,7 +53,10 @@ it('takes any name, and lists the names when one is unknown', async () => {
   const caches = await regions({ defaults: { location: 'null:' }, regions: { get: {}, close: {} } })
   expect(await caches.get('close').has('key')).toBe(false)
   const error = await failure(() => caches.get('constructor'))
-  expect([error.code, error.message]).toEqual(['NOT_FOUND', expect.stringMatching('"get", "close"')])
+  expect([error.code, error.message]).toEqual([
+    'NOT_FOUND',
+    expect.stringMatching('"get", "close"'),
+  ])
   await caches.close()
 })
 

@@ -27,32 +27,36 @@ class Model extends Map {
     const victims = [...this].sort(([, a], [, b]) => a.reads - b.reads)
     this.set(key, { size, reads })
     const bytes = () => [...this.values()].reduce((sum, entry) => sum + entry.size, 0)
-    while (this.size > LIMITS.maxEntries || bytes() > LIMITS.maxBytes) this.delete(victims.shift()[0])
+    while (this.size > LIMITS.maxEntries || bytes() > LIMITS.maxBytes)
+      this.delete(victims.shift()[0])
   }
 }
 
-it.each(['lru', 'lfu', 'fifo'])('%s evicts what its model does, across reopenings', async (policy) => {
-  const path = join(folder(), 'cache.db')
-  const reopen = () => open(path, { ...LIMITS, eviction: policy })
-  const pick = seeded(9)
-  const model = new Model(policy)
-  let store = await reopen()
-  for (let step = 0; step < 1500; step++) {
-    const key = 'abcdefghijklmnop'[pick(16)]
-    const choice = pick(100)
-    if (choice < 45) {
-      const size = 1 + pick(120)
-      await store.set(key, new Uint8Array(size - 1))
-      model.write(key, size)
-    } else if (choice < 90) {
-      await store.get(key)
-      model.read(key)
-    } else if (choice < 98) {
-      expect(await store.delete(key)).toBe(model.delete(key))
-    } else {
-      store = await store.close().then(reopen)
+it.each(['lru', 'lfu', 'fifo'])(
+  '%s evicts what its model does, across reopenings',
+  async (policy) => {
+    const path = join(folder(), 'cache.db')
+    const reopen = () => open(path, { ...LIMITS, eviction: policy })
+    const pick = seeded(9)
+    const model = new Model(policy)
+    let store = await reopen()
+    for (let step = 0; step < 1500; step++) {
+      const key = 'abcdefghijklmnop'[pick(16)]
+      const choice = pick(100)
+      if (choice < 45) {
+        const size = 1 + pick(120)
+        await store.set(key, new Uint8Array(size - 1))
+        model.write(key, size)
+      } else if (choice < 90) {
+        await store.get(key)
+        model.read(key)
+      } else if (choice < 98) {
+        expect(await store.delete(key)).toBe(model.delete(key))
+      } else {
+        store = await store.close().then(reopen)
+      }
+      expect(await store.keys(), `step ${step}`).toEqual([...model.keys()].sort())
     }
-    expect(await store.keys(), `step ${step}`).toEqual([...model.keys()].sort())
-  }
-  await store.close()
-})
+    await store.close()
+  },
+)

@@ -117,7 +117,12 @@ export async function runModel(location, { seed, steps, handles = 1 }) {
     const [store, map, key] = [stores[turn].collection(name), maps[name], anyKey()]
     const ttl = pick(2) ? null : 1 + pick(500)
     const tags = [[], ['red'], ['round'], ['red', 'round']][pick(4)]
-    const values = [step, [undefined, new Date(step)], new Uint8Array([step]), 'é'.repeat(pick(3000))]
+    const values = [
+      step,
+      [undefined, new Date(step)],
+      new Uint8Array([step]),
+      'é'.repeat(pick(3000)),
+    ]
     const value = pick(12) ? values[pick(4)] : `${step}`.padEnd(100_000 + pick(300_000))
     const entry = { value, expiresAt: ttl && now + ttl, tags }
     const keys = [anyKey(), anyKey(), anyKey()]
