@@ -5,7 +5,7 @@ import { api } from './api.js'
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url))
 
-/** Writes the service worker, with the names of the built files. SQLite's WASM is one of them. */
+/** Writes the service worker, with the names of the built files. SQLite's WASM is among them. */
 const serviceWorker = {
   name: 'service-worker',
   generateBundle(_, bundle) {
@@ -23,12 +23,12 @@ const slowApi = {
   },
 }
 
-// isocache itself needs no settings.
 export default defineConfig({
   root: here('app'),
   logLevel: 'warn',
   plugins: [serviceWorker, slowApi],
-  build: { outDir: here('../.cache/demo-app'), emptyOutDir: true },
+  // SQLite's WASM is inside the script, and takes it past the size at which Vite warns.
+  build: { outDir: here('../.cache/demo-app'), emptyOutDir: true, chunkSizeWarningLimit: 800 },
   preview: {
     host: '127.0.0.1',
     // The port is part of the origin, and so of where the browser keeps the cache.
