@@ -1,0 +1,19 @@
+/** `isocache/keyv`: a store under Keyv, and a Keyv adapter under a store. */
+import { contextOf } from '../store/context.js'
+import type { Store } from '../store/store.js'
+import { KeyvAdapter } from './keyv-adapter.js'
+
+export { fromKeyv } from '../backends/keyv/from-keyv.js'
+export type { KeyvStorage } from '../backends/keyv/source.js'
+export type { KeyvAdapter }
+
+/**
+ * A storage adapter for Keyv 5, and so for cache-manager. Give each `Keyv` one of its own.
+ *
+ * @example
+ * const keyv = new Keyv({ store: keyvAdapter(await open('cache.db')) })
+ */
+export function keyvAdapter<V, K>(store: Store<V, K>): KeyvAdapter {
+  contextOf(store)
+  return new KeyvAdapter(store as Store)
+}

@@ -1,0 +1,96 @@
+/** The files of a `dir:` store, each a checksum and a record: `<collection>/<xx>/<key>`, all hashed. */
+import fs from 'node:fs'
+import { dirname, join } from 'node:path'
+import { checksum, viewOf } from '../../basics/bytes.js'
+import type { Address, StoredEntry } from '../backend.js'
+import { type Header, NEWLINE, nameFor, pack, unpack, unpackHeader } from '../envelope.js'
+import { bestEffort, ifPresent, readAt, realDisk } from '../sqlite/storage/file/disk.js'
+
+/** Eight hexadecimal digits and a space. */
+const SUM_BYTES = 9
+const HEADER_GUESS = 1024
+
+/** The path of an entry within the store. No other file is ever read or removed. */
+export const ENTRY_PATH = /^[\da-f]{16}\/[\da-f]{2}\/[\da-f]{38}$/
+
+export type FileHead = Header & Address
+
+export function folderOf(collection: string): string {
+  return nameFor(collection).slice(0, 16)
+}
+
+export function pathOfEntry({ collection, key }: Address): string {
+  const name = nameFor(collection, key)
+  return `${folderOf(collection)}/${name.slice(0, 2)}/${name.slice(2)}`
+}
+
+function sumOf(record: Uint8Array): string {
+  return `${(checksum(viewOf(record), 0, record.length) >>> 0).toString(16).padStart(8, '0')} `
+}
+
+export function toFile(address: Address, entry: StoredEntry): Uint8Array[] {
+  const record = pack(entry, address)
+  return [Buffer.from(sumOf(record)), record]
+}
+
+export class EntryFiles {
+  constructor(readonly root: string) {}
+
+  read(path: string): StoredEntry | 'damaged' | undefined {
+    const file = join(this.root, path)
+    // An exception costs several times a look.
+    const bytes =
+      fs.statSync(file, { throwIfNoEntry: false }) && ifPresent(() => fs.readFileSync(file))
+    if (!bytes) return undefined
+    const record = bytes.subarray(SUM_BYTES)
+    return (bytes.toString('latin1', 0, SUM_BYTES) === sumOf(record) && unpack(record)) || 'damaged'
+  }
+
+  /** Reads no further than the header, so it does not test the checksum. */
+  readHead(path: string): FileHead | undefined {
+    const file = ifPresent(() => fs.openSync(join(this.root, path), 'r'))
+    if (file === undefined) return undefined
+    try {
+      for (let length = HEADER_GUESS; ; length *= 16) {
+        const buffer = Buffer.allocUnsafe(length)
+        const bytes = buffer.subarray(0, readAt(realDisk, file, buffer, SUM_BYTES))
+        if (bytes.length === length && !bytes.includes(NEWLINE)) continue
+        const head = unpackHeader(bytes)
+        return typeof head?.key === 'string' ? (head as FileHead) : undefined
+      }
+    } finally {
+      fs.closeSync(file)
+    }
+  }
+
+  /** The entries of one collection or of all, starting anywhere. */
+  *paths(collection?: string): Generator<string> {
+    const folders =
+      collection === undefined ? this.#list('', /^[\da-f]{16}$/) : [folderOf(collection)]
+    for (const folder of folders) {
+      for (const fan of this.#list(folder, /^[\da-f]{2}$/)) {
+        const inner = `${folder}/${fan}`
+        for (const name of this.#list(inner, /^[\da-f]{38}$/)) yield `${inner}/${name}`
+      }
+    }
+  }
+
+  sizeOf(path: string): number {
+    return fs.statSync(join(this.root, path), { throwIfNoEntry: false })?.size ?? 0
+  }
+
+  /** Needs the lock. Folders go with their last entry. */
+  remove(path: string): void {
+    const file = join(this.root, path)
+    ifPresent(() => fs.unlinkSync(file))
+    const fan = dirname(file)
+    if (bestEffort(() => fs.rmdirSync(fan))) bestEffort(() => fs.rmdirSync(dirname(fan)))
+  }
+
+  #list(folder: string, pattern: RegExp): string[] {
+    const all = ifPresent(() => fs.readdirSync(join(this.root, folder))) ?? []
+    const names = all.filter((name) => pattern.test(name))
+    const start = Math.floor(Math.random() * names.length)
+    return [...names.slice(start), ...names.slice(0, start)]
+  }
+}

@@ -1,0 +1,24 @@
+import fs from 'node:fs'
+import { join } from 'node:path'
+import { CacheError } from '../../basics/errors.js'
+import type { Backend, BackendOptions } from '../backend.js'
+import { LAYOUT } from '../envelope.js'
+import { diskError, OWNER_ONLY_FOLDER } from '../sqlite/storage/file/disk.js'
+import { DirBackend } from './dir-backend.js'
+
+/** Everything goes in one folder of our own, so `folder` may have other things in it. */
+export async function openDir(folder: string, options: BackendOptions): Promise<Backend> {
+  const root = join(folder, `isocache-${LAYOUT}`)
+  try {
+    if (fs.statSync(folder, { throwIfNoEntry: false })?.isDirectory() === false) {
+      throw new CacheError('NOT_A_CACHE', `${folder} is a file, and dir: needs a folder.`)
+    }
+    if (!options.readOnly) fs.mkdirSync(root, { recursive: true, mode: OWNER_ONLY_FOLDER })
+    else if (!fs.existsSync(root)) {
+      throw new CacheError('NOT_FOUND', `There is no store at ${folder} to open read-only.`)
+    }
+    return new DirBackend(fs.realpathSync(root), options)
+  } catch (error) {
+    throw diskError(error, folder)
+  }
+}

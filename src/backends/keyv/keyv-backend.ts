@@ -1,0 +1,234 @@
+import { tooLarge } from '../../basics/limits.js'
+import { byteLength } from '../../basics/text.js'
+import {
+  type Address,
+  type Backend,
+  type BackendOptions,
+  type Batch,
+  type Capability,
+  type Committed,
+  type Cursor,
+  isLive,
+  NOTHING_EVICTED,
+  type Operation,
+  type Query,
+  type Scan,
+  type StoredEntry,
+  type Usage,
+} from '../backend.js'
+import { need } from '../capabilities.js'
+import { damaged, LAYOUT, nameFor } from '../envelope.js'
+import {
+  liveCollections,
+  liveUsage,
+  select,
+  selects,
+  selectsKey,
+  sortingCursor,
+} from '../selection.js'
+import { Link } from '../servers/link.js'
+import { refuseDurability } from '../servers/location.js'
+import { soleAddress } from '../servers/one-key.js'
+import { entryOf, type KeyvRecord, parseRecord, toRecord } from './records.js'
+import type { KeyvStorage, Source } from './source.js'
+
+/** How many entries a removal takes on at once. */
+const REMOVALS = 128
+
+type Head = Omit<KeyvRecord, 'value'>
+
+/** Entries in a Keyv storage adapter. */
+export class KeyvBackend<Adapter extends KeyvStorage> implements Backend {
+  readonly name: string
+  readonly capabilities: readonly Capability[]
+  readonly #source: Source<Adapter>
+  #options: BackendOptions
+  #link: Link<Adapter>
+
+  constructor(source: Source<Adapter>, options: BackendOptions) {
+    this.name = source.name
+    this.capabilities = [
+      'storage',
+      ...(source.iterates ? (['listing', 'purge'] as const) : []),
+      ...(source.exclusively ? (['atomic', 'groups', 'transactions'] as const) : []),
+    ]
+    this.#source = source
+    this.#options = options
+    this.#link = this.#linkFor(options)
+  }
+
+  configure(options: BackendOptions): void {
+    this.#link = this.#linkFor(options)
+    this.#options = options
+  }
+
+  /** Makes sure that the server answers. */
+  async open(): Promise<this> {
+    try {
+      await this.#link.connect()
+    } catch (error) {
+      await this.close()
+      throw error
+    }
+    return this
+  }
+
+  async get(collection: string, key: string): Promise<StoredEntry | undefined> {
+    return (await this.getMany(collection, [key]))[0]
+  }
+
+  getMany(collection: string, keys: readonly string[]): Promise<Array<StoredEntry | undefined>> {
+    const addresses = keys.map((key) => ({ collection, key }))
+    return this.#link.run((adapter) => this.#read(adapter, addresses))
+  }
+
+  scan(scan: Scan): Cursor {
+    need(this, 'listing', 'Listing keys')
+    return sortingCursor(
+      scan,
+      () => this.#heads(scan.collection),
+      (keys) => this.getMany(scan.collection, keys),
+    )
+  }
+
+  async commit(batch: Batch): Promise<Committed | undefined> {
+    const { operations, checks = [], guard, now } = batch
+    const source = this.#source
+    if (checks.length > 0) need(this, 'atomic', 'A conditional commit')
+    if (!source.exclusively) soleAddress(this.name, batch)
+    const writes = operations.map((operation) => this.#prepare(operation, now))
+
+    const work = async (adapter: KeyvStorage): Promise<boolean> => {
+      const found = await this.#read(adapter, checks)
+      if (checks.some(({ stamp }, at) => stamp !== (found[at]?.stamp ?? null))) return false
+      if (guard?.() === false) return false
+      for (const write of writes) await write(adapter)
+      return true
+    }
+    const names = [...operations, ...checks].map((it) => this.#nameOf(it))
+    const stored = await this.#link.run((it) => source.exclusively?.(it, names, work) ?? work(it))
+    const expiring = operations.filter((it) => it.type === 'put' && it.entry.expiresAt !== null)
+    if (stored && source.sweep && expiring[0]) {
+      const folder = this.#folderOf(expiring[0].collection)
+      const sweeping = this.#link.run((it) => source.sweep?.(it, folder, now, expiring.length))
+      await sweeping.catch(this.#options.report)
+    }
+    return stored ? NOTHING_EVICTED : undefined
+  }
+
+  async purge(query: Query): Promise<string[]> {
+    need(this, 'purge', 'Removing many keys')
+    const heads = select(query, await this.#heads(query.collection))
+    return this.#remove(heads, (key, entry) => selects(query, key, entry))
+  }
+
+  /** Without an iterator there is nothing to find, and expiry is left to the adapter. */
+  async expire(query: Query): Promise<number> {
+    if (!this.#source.iterates) return 0
+    const heads = await this.#heads(query.collection)
+    const expired = heads.filter((it) => !isLive(it, query.now) && selectsKey(query, it.key))
+    return (await this.#remove(expired, (_, entry) => !isLive(entry, query.now))).length
+  }
+
+  async usage(collection: string, now: number): Promise<Usage> {
+    return liveUsage(await this.#heads(collection), now)
+  }
+
+  async collections(now: number): Promise<string[]> {
+    return liveCollections(await this.#heads(undefined), now)
+  }
+
+  close(): Promise<void> {
+    return this.#link.close()
+  }
+
+  #linkFor(options: BackendOptions): Link<Adapter> {
+    refuseDurability(this.name, options)
+    const { timeout, report } = options
+    return new Link({
+      ...this.#source,
+      timeout,
+      onLost: (error, noticed) => noticed || report(error),
+    })
+  }
+
+  #folderOf(collection: string): string {
+    return `${this.#source.namespace}:${LAYOUT}:${nameFor(collection).slice(0, 16)}`
+  }
+
+  #nameOf({ collection, key }: Address): string {
+    return `${this.#folderOf(collection)}:${nameFor(collection, key)}`
+  }
+
+  async #read(
+    adapter: KeyvStorage,
+    addresses: readonly Address[],
+  ): Promise<Array<StoredEntry | undefined>> {
+    const names = addresses.map((address) => this.#nameOf(address))
+    const found = await (names.length > 1 && adapter.getMany
+      ? adapter.getMany(names)
+      : Promise.all(names.map((name) => adapter.get(name))))
+    return addresses.map(({ key }, at) => {
+      if (found[at] === undefined || found[at] === null) return undefined
+      return entryOf(parseRecord(found[at])) ?? damaged(key, this.#options)
+    })
+  }
+
+  #prepare(operation: Operation, now: number): (adapter: KeyvStorage) => Promise<unknown> {
+    const name = this.#nameOf(operation)
+    if (operation.type === 'delete') return async (adapter) => adapter.delete(name)
+    const { expiresAt } = operation.entry
+    const record = toRecord(operation, operation.entry)
+    const limit = this.#source.maxRecordBytes
+    if (limit && byteLength(record) > limit) throw tooLarge('The entry', byteLength(record), limit)
+    const ttl = expiresAt === null ? undefined : Math.max(Math.ceil(expiresAt - now), 1)
+    return async (adapter) => {
+      if ((await adapter.set(name, record, ttl)) === false) throw new Error('it refused the write')
+    }
+  }
+
+  /** Removes the entries of which `still` holds when they are read again. */
+  async #remove(
+    heads: Head[],
+    still: (key: string, entry: StoredEntry) => boolean,
+  ): Promise<string[]> {
+    const removed: string[] = []
+    for (let at = 0; at < heads.length; at += REMOVALS) {
+      const some = heads.slice(at, at + REMOVALS)
+      const names = some.map((head) => this.#nameOf(head))
+      const work = async (adapter: KeyvStorage): Promise<boolean> => {
+        const found = await this.#read(adapter, some)
+        for (const [index, { key }] of some.entries()) {
+          const entry = found[index]
+          if (!entry || !still(key, entry)) continue
+          await adapter.delete(names[index] as string)
+          removed.push(key)
+        }
+        return true
+      }
+      await this.#link.run((it) => this.#source.exclusively?.(it, names, work) ?? work(it))
+    }
+    return removed
+  }
+
+  /** Reads every record of a collection, or of all, and keeps what is not its value. */
+  async #heads(collection: string | undefined): Promise<Head[]> {
+    need(this, 'listing', 'Listing keys')
+    const { namespace, iterates } = this.#source
+    const narrow = iterates === 'prefix' && collection !== undefined
+    const start = narrow ? this.#folderOf(collection) : namespace
+    const pairs = await this.#link.run(async function* (adapter) {
+      yield* adapter.iterator?.(start) ?? []
+    })
+    const heads = new Map<string, Head>()
+    for (;;) {
+      const { done, value: pair } = await this.#link.run(() => pairs.next())
+      if (done) return [...heads.values()]
+      const record = parseRecord(pair[1])
+      if (!record || (collection !== undefined && record.collection !== collection)) continue
+      const { value: _, ...head } = record
+      // An adapter may give a pair twice, as Redis's SCAN does.
+      heads.set(JSON.stringify([head.collection, head.key]), head)
+    }
+  }
+}

@@ -1,0 +1,48 @@
+/** Entries as JSON text, which is all that every Keyv adapter can be trusted with. */
+import type { Address, StoredEntry } from '../backend.js'
+import { type Header, parseHeader, toEntry, toHeader } from '../envelope.js'
+
+/** Few enough to be the arguments of one call, and whole groups of base64. */
+const BLOCK_BYTES = 3 * 4096
+
+export interface KeyvRecord extends Header, Address {
+  readonly collection: string
+  readonly key: string
+  /** Base64 if the header says `binary`. */
+  readonly value: string
+}
+
+export function toRecord(address: Address, entry: StoredEntry): string {
+  const value = typeof entry.value === 'string' ? entry.value : toBase64(entry.value)
+  return JSON.stringify({ ...toHeader(entry, address), value })
+}
+
+/** `undefined` for anything that is not one of our records. */
+export function parseRecord(stored: unknown): KeyvRecord | undefined {
+  const record = typeof stored === 'string' ? (parseHeader(stored) as KeyvRecord) : undefined
+  const texts = [record?.collection, record?.key, record?.value]
+  return texts.every((it) => typeof it === 'string') ? record : undefined
+}
+
+export function entryOf(record: KeyvRecord | undefined): StoredEntry | undefined {
+  try {
+    return record && toEntry(record, record.binary ? fromBase64(record.value) : record.value)
+  } catch {
+    return undefined
+  }
+}
+
+function toBase64(bytes: Uint8Array): string {
+  let text = ''
+  for (let at = 0; at < bytes.length; at += BLOCK_BYTES) {
+    text += btoa(Reflect.apply(String.fromCharCode, null, bytes.subarray(at, at + BLOCK_BYTES)))
+  }
+  return text
+}
+
+function fromBase64(text: string): Uint8Array {
+  const binary = atob(text)
+  const bytes = new Uint8Array(binary.length)
+  for (let at = 0; at < bytes.length; at++) bytes[at] = binary.charCodeAt(at)
+  return bytes
+}

@@ -1,0 +1,31 @@
+import type { Endpoint } from '../servers/link.js'
+
+/** What `fromKeyv` needs of a Keyv storage adapter. */
+export interface KeyvStorage {
+  namespace?: string | undefined
+  get(key: string): unknown
+  set(key: string, value: string, ttl?: number): unknown
+  delete(key: string): unknown
+  getMany?(keys: string[]): Promise<unknown[]>
+  iterator?(namespace?: string): AsyncIterable<unknown[]> | Iterable<unknown[]>
+  on?(event: 'error', listener: (error: unknown) => void): unknown
+  disconnect?(): unknown
+}
+
+/** Where a backend gets its adapter from, and what it may expect of it. */
+export interface Source<Adapter extends KeyvStorage = KeyvStorage>
+  extends Omit<Endpoint<Adapter>, 'timeout' | 'onLost'> {
+  readonly name: string
+  readonly namespace: string
+  /** What `iterator` takes: the adapter's own namespace, or any start of a name. */
+  readonly iterates: 'namespace' | 'prefix' | undefined
+  readonly maxRecordBytes?: number
+  /** Runs `work` as one transaction, while nobody else writes to `names`. Keyv has no such thing. */
+  exclusively?(
+    adapter: Adapter,
+    names: string[],
+    work: (adapter: KeyvStorage) => Promise<boolean>,
+  ): Promise<boolean>
+  /** Removes some expired records whose names start with `folder`, where the server does not. */
+  sweep?(adapter: Adapter, folder: string, now: number, writes: number): Promise<void>
+}

@@ -1,0 +1,172 @@
+import { CacheError, hasCode } from '../../basics/errors.js'
+import { sleep } from '../../basics/time.js'
+import { Link } from '../servers/link.js'
+import type { Host } from '../servers/location.js'
+import { connectTo, type RedisClient, type RedisSettings } from './connection.js'
+import type { Part } from './names.js'
+import type { Script } from './scripts.js'
+
+const MAX_REDIRECTS = 8
+
+export interface Node extends Host {
+  readonly link: Link<RedisClient>
+}
+
+type SlotRange = [from: number, to: number, ...nodes: Array<[host: Buffer | null, port: number]>]
+
+class Redirect {
+  constructor(readonly reply: string) {}
+}
+
+/**
+ * The one server, or the nodes of a cluster. Any node says where a slot is, so the way to each
+ * part is learnt by asking. The client's own cluster mode cannot let a process exit.
+ */
+export class Nodes {
+  readonly #settings: RedisSettings
+  /** Those that failed last come last. */
+  readonly #nodes = new Map<string, Node>()
+  readonly #routes = new Map<number, Node>()
+
+  constructor(settings: RedisSettings) {
+    this.#settings = settings
+    for (const { host, port } of settings.seeds) this.#node(host, port)
+  }
+
+  async open(): Promise<void> {
+    const seed = await this.tryEach((node) => node.link.connect())
+    if (!this.#settings.clustered) return
+    const ranges = (await seed.link.run((it) =>
+      it.sendCommand(['CLUSTER', 'SLOTS']),
+    )) as SlotRange[]
+    for (const [, , ...nodes] of ranges) {
+      for (const [host, port] of nodes) this.#node(String(host ?? '') || seed.host, port)
+    }
+  }
+
+  /** The first node that `connect` gets through to, as long as half the timeout is left. */
+  async tryEach(connect: (node: Node) => Promise<void>): Promise<Node> {
+    const startedAt = performance.now()
+    let failure: unknown
+    for (const node of [...this.#nodes.values()]) {
+      try {
+        await connect(node)
+        return node
+      } catch (error) {
+        failure = error
+        this.#distrust(node)
+        const late = performance.now() - startedAt > this.#settings.timeout / 2
+        if (late || !hasCode(error, 'UNAVAILABLE')) break
+      }
+    }
+    throw failure
+  }
+
+  /** Runs a script on parts that share a slot. */
+  async run<T>(script: Script, parts: Part[], args: object, values: Buffer[] = []): Promise<T> {
+    const number = parts[0]?.number ?? 0
+    const rest = [
+      `${parts.length}`,
+      ...parts.map((it) => it.index),
+      JSON.stringify(args),
+      ...values,
+    ]
+    let node = this.#routes.get(number) ?? (await this.tryEach((it) => it.link.connect()))
+    let asking = false
+    for (let round = 0; ; round++) {
+      const reply = await this.#evaluate(node, script, rest, asking)
+      if (!(reply instanceof Redirect)) {
+        if (!asking) this.#routes.set(number, node)
+        return reply as T
+      }
+      if (round === MAX_REDIRECTS) throw this.#unsettled()
+      const [, kind, host, port] = /^(MOVED|ASK) \d+ (.*):(\d+)$/.exec(reply.reply) ?? []
+      asking = kind === 'ASK'
+      if (kind) node = this.#node(host || node.host, Number(port))
+      else await sleep(Math.min(2 ** round * 4, this.#settings.timeout / MAX_REDIRECTS))
+    }
+  }
+
+  /** The keys that match `pattern` on the nodes that scripts have run on. */
+  async findKeys(pattern: string): Promise<string[]> {
+    const found: string[] = []
+    for (const { link } of new Set(this.#routes.values())) {
+      let cursor = '0'
+      do {
+        const command = ['SCAN', cursor, 'MATCH', pattern, 'COUNT', '2000', 'TYPE', 'zset']
+        const [next, keys] = (await link.run((it) => it.sendCommand(command))) as [Buffer, Buffer[]]
+        found.push(...keys.map(String))
+        cursor = String(next)
+      } while (cursor !== '0')
+    }
+    return found
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([...this.#nodes.values()].map(({ link }) => link.close()))
+  }
+
+  #evaluate(
+    node: Node,
+    script: Script,
+    rest: Array<string | Buffer>,
+    asking: boolean,
+  ): Promise<unknown> {
+    return node.link.run((client) => {
+      const send = (command: string, body: string): Promise<unknown> => {
+        if (asking) client.sendCommand(['ASKING']).catch(() => {})
+        return client.sendCommand([command, body, ...rest])
+      }
+      return send('EVALSHA', script.sha)
+        .catch((error) =>
+          /^NOSCRIPT/.test(error?.message) ? send('EVAL', script.source) : Promise.reject(error),
+        )
+        .catch((error) => this.#refused(node, error))
+    })
+  }
+
+  #refused(node: Node, cause: unknown): Redirect {
+    if (!(cause instanceof this.#settings.redis.ErrorReply)) throw cause
+    const { label, clustered } = this.#settings
+    if (/^(MOVED|ASK|TRYAGAIN|CROSSSLOT) |non local key/.test(cause.message)) {
+      // A script that met a moving slot half way may have written, and must not run twice.
+      if (clustered && /non local key/.test(cause.message)) throw this.#unsettled()
+      if (clustered) return new Redirect(cause.message)
+      const message = `${label} is a node of a cluster. Open it as redis+cluster://.`
+      throw new CacheError('INVALID_ARGUMENT', message, { cause })
+    }
+    if (/\bOOM /.test(cause.message)) {
+      const message = `${label} is out of memory. Raise its maxmemory, or set a maxmemory-policy.`
+      throw new CacheError('QUOTA', message, { cause })
+    }
+    // After a failover the same name may lead to the new primary.
+    if (/\bREADONLY /.test(cause.message)) node.link.drop(cause)
+    throw cause
+  }
+
+  #unsettled(): CacheError {
+    const message = `${this.#settings.label} is moving the slot that this call needs. Try again.`
+    return new CacheError('UNAVAILABLE', message)
+  }
+
+  #node(host: string, port: number): Node {
+    const settings = this.#settings
+    const node: Node = this.#nodes.get(`${host}:${port}`) ?? {
+      host,
+      port,
+      link: new Link({
+        ...settings,
+        connect: (lost) => connectTo({ host, port }, settings, lost),
+        onLost: () => this.#distrust(node),
+      }),
+    }
+    this.#nodes.set(`${host}:${port}`, node)
+    return node
+  }
+
+  #distrust(node: Node): void {
+    this.#nodes.delete(`${node.host}:${node.port}`)
+    this.#nodes.set(`${node.host}:${node.port}`, node)
+    for (const [number, route] of this.#routes) if (route === node) this.#routes.delete(number)
+  }
+}

@@ -1,0 +1,139 @@
+import { ignore } from '../../basics/awaitable.js'
+import { CacheError, closed, messageOf } from '../../basics/errors.js'
+import { startTimer } from '../../basics/time.js'
+
+/** Time is counted in steps, so that a pause of this process is not blamed on the server. */
+const STEPS = 8
+
+export interface Connection<Client> {
+  readonly ready: Promise<Client>
+  /** Is also called on a connection that failed, or that is not ready yet. */
+  close(): unknown
+}
+
+export interface Endpoint<Client> {
+  /** Names the server in errors. */
+  readonly label: string
+  readonly secrets: readonly string[]
+  readonly timeout: number
+  /** The connection must not keep the process alive, and calls `lost` when it breaks. */
+  connect(lost: (cause: unknown) => void): Connection<Client>
+  /** Hangs up after so many idle milliseconds, for a client that does keep the process alive. */
+  readonly linger?: number | undefined
+  onLost?(error: CacheError, noticed: boolean): void
+}
+
+/**
+ * The way to one server. It connects when there is a request, and anew after a failure; it fails
+ * requests that get no answer; and it keeps the process alive just while there are some.
+ */
+export class Link<Client> {
+  readonly #endpoint: Endpoint<Client>
+  /** How to fail each open request, oldest first. */
+  readonly #requests = new Set<(error: CacheError) => void>()
+  #connection: Connection<Client> | undefined
+  #timer: ReturnType<typeof setTimeout> | undefined
+  #closed = false
+
+  constructor(endpoint: Endpoint<Client>) {
+    this.#endpoint = endpoint
+  }
+
+  /** Whatever goes wrong is `UNAVAILABLE`, unless `request` throws a `CacheError` of its own. */
+  run<T>(request: (client: Client) => T | PromiseLike<T>): Promise<T> {
+    if (this.#closed) return Promise.reject(closed())
+    return new Promise<T>((resolve, reject) => {
+      const connection = this.#connection ?? this.#connect()
+      if (this.#requests.add(reject).size === 1) this.#wait(STEPS)
+      connection.ready
+        // A write that was reported as failed must not be sent after all.
+        .then((client) => (this.#requests.has(reject) ? request(client) : Promise.reject()))
+        .then(resolve, (cause) => reject(this.#explain(cause)))
+        .then(() => this.#finish(reject))
+    })
+  }
+
+  /** Resolves once there is a connection. */
+  connect(): Promise<void> {
+    return this.run(ignore)
+  }
+
+  /** Fails the open requests. The next one connects again. */
+  drop(cause: unknown): void {
+    const error = this.#explain(cause)
+    const noticed = this.#requests.size > 0
+    this.#hangUp(error)
+    this.#endpoint.onLost?.(error, noticed)
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true
+    let timer: ReturnType<typeof setTimeout> | undefined
+    await new Promise((resolve) => {
+      timer = startTimer(() => resolve(undefined), this.#endpoint.timeout)
+      this.#hangUp(closed()).then(resolve)
+    })
+    clearTimeout(timer)
+  }
+
+  #connect(): Connection<Client> {
+    let connection: Connection<Client> | undefined
+    const lost = (cause: unknown): void => {
+      if (connection && this.#connection === connection) this.drop(cause)
+    }
+    try {
+      connection = this.#endpoint.connect(lost)
+    } catch (cause) {
+      throw this.#explain(cause)
+    }
+    connection.ready.catch(lost)
+    this.#connection = connection
+    return connection
+  }
+
+  async #hangUp(error: CacheError): Promise<void> {
+    const connection = this.#connection
+    this.#connection = undefined
+    clearTimeout(this.#timer)
+    for (const fail of this.#requests) fail(error)
+    this.#requests.clear()
+    try {
+      await connection?.close()
+    } catch {
+      // It was broken already.
+    }
+  }
+
+  /** Only the oldest request is timed, so a long queue does not fail while it moves. */
+  #finish(request: (error: CacheError) => void): void {
+    const [oldest] = this.#requests
+    this.#requests.delete(request)
+    if (request !== oldest) return
+    clearTimeout(this.#timer)
+    const { linger } = this.#endpoint
+    if (this.#requests.size > 0) this.#wait(STEPS)
+    else if (linger) this.#timer = startTimer(() => this.#hangUp(closed()), linger)
+  }
+
+  #wait(steps: number): void {
+    const { timeout } = this.#endpoint
+    clearTimeout(this.#timer)
+    if (steps === 0) this.drop(new Error(`no answer in ${timeout} ms`))
+    else this.#timer = startTimer(() => this.#wait(steps - 1), timeout / (STEPS + 1))
+  }
+
+  #explain(cause: unknown): CacheError {
+    if (cause instanceof CacheError) return cause
+    const { label, secrets } = this.#endpoint
+    // Node tries each address of a host, and throws them all under an empty message.
+    const said = messageOf(cause instanceof AggregateError ? cause.errors[0] : cause)
+    const reason = secrets.reduce((text, secret) => text.replaceAll(secret, '***'), said)
+    // A client's error may hold its settings or the command that it sent.
+    const bare = Object.assign(new Error(reason), { code: (cause as { code?: unknown })?.code })
+    return new CacheError(
+      'UNAVAILABLE',
+      `Cannot use ${label}: ${reason}. Check the server and the location; the next call tries again.`,
+      { cause: secrets.length > 0 ? bare : cause },
+    )
+  }
+}
