@@ -18,6 +18,8 @@ const ROUTES: Array<[string, Need[], Route]> = [
   ['deleteWhere', ['listing'], (store) => store.deleteWhere({ prefix: name })],
   ['clear', ['purge'], (store) => store.clear()],
   ['a transaction', ['groups'], (store, fn) => store.transact((tx) => tx.delete(fn.key()))],
+  ['pop', ['atomic'], (store, fn) => store.pop(fn.key())],
+  ['evict in a transaction', ['listingChecks'], (store) => store.transact((tx) => tx.evict('tag'))],
   ['restore', ['snapshot'], async (store) => store.restore(await store.snapshot())],
 ]
 
