@@ -108,6 +108,12 @@ export class Replica {
   /** Hands what was planned to the storage: as a record, or as a checkpoint if that is cheaper. */
   endWrite({ mutations, needsCheckpoint }: Planner): void {
     if (mutations.length === 0 && !needsCheckpoint) return
+    // At its quota a browser allows nothing but deletes, not even the record of a `clear`.
+    if (this.storage.full && this.#tables.collections().length === 0) {
+      this.storage.checkpoint(new Map(), 0)
+      this.discard()
+      return
+    }
     let bytes = 0
     for (const it of mutations) bytes += it.type === 'put' ? it.entry.size : 0
     // A checkpoint cannot be taken back when its last sync fails, and a record can.

@@ -26,6 +26,8 @@ export interface Storage extends Image {
   readonly label: string
   /** The bytes of records in the log. */
   readonly logSize: number
+  /** A browser's quota has refused a write. A checkpoint of size 0 erases all, and needs no room. */
+  readonly full?: boolean
 
   /** What others have done since the last call. The first call reports a restart. */
   poll(): News | undefined
