@@ -38,7 +38,8 @@ export function lifecycle({ describe, test, expect }: Suite): void {
       await writer.set('key', 1)
       const store = await t.reopen(writer, { readOnly: true })
       expect(await codeOf(store.set('key', 2))).toBe('UNSUPPORTED')
-      for (const call of ['delete', 'pop', 'incr', 'touch', 'evict', 'clear'] as const) {
+      expect(await codeOf(store.clear())).toBe('UNSUPPORTED')
+      for (const call of ['delete', 'pop', 'incr', 'touch', 'evict'] as const) {
         expect(await codeOf(store[call]('key'))).toBe('UNSUPPORTED')
       }
       expect(await store.get('key')).toBe(1)

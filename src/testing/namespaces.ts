@@ -87,7 +87,7 @@ export function namespaces({ describe, test, expect }: Suite): void {
         }
         for (const each of stores) {
           for (const version of [1, 2]) expect(await each.has('key', { version })).toBe(true)
-          await each[call]('tag')
+          await (call === 'clear' ? each.clear() : each.evict('tag'))
           for (const version of [1, 2]) expect(await each.has('key', { version })).toBe(false)
         }
       }
