@@ -30,6 +30,7 @@ export function cacheMiddleware<
   options: PageCacheOptions<In, Out> = {},
 ): CacheMiddleware<In, Out> {
   const pages = new Pages(store, options, 'cacheMiddleware')
+  const { anonymousOnly } = options
 
   /** Whether the handler is needed. */
   async function prepare(request: In, response: Out): Promise<boolean> {
@@ -41,7 +42,9 @@ export function cacheMiddleware<
       // Something else, such as a timeout, has answered in the meantime.
       if (next instanceof Render) void next.finish()
     } else if (next instanceof Render) {
-      record(next, response, () => pages.tagsOf(request, response))
+      // Django's sessions add `Vary: Cookie`, and those of Express leave it to us.
+      const hasSession = (): boolean => !anonymousOnly && 'session' in request
+      record(next, response, () => pages.tagsOf(request, response), hasSession)
     } else if (typeof next === 'string') {
       const before = toHeaders(response.getHeaders())
       applyChanges(response, before, addCacheStatus(new Headers(before), { fwd: next }))

@@ -83,8 +83,10 @@ export function freshen(stored: Whole, news: Head): Whole | undefined {
 /** A stored response as the caller gets it: all of it, or the range that was asked for. */
 export function replay(call: Call, stored: Whole, standing: Standing, how: CacheStatus): Response {
   const { url, request } = call
-  const headers = addCacheStatus(new Headers(stored.headers), { ...how, ttl: standing.freshFor })
-  if (how.fwdStatus !== 304) headers.set('age', String(toSeconds(standing.age)))
+  const confirmed = how.fwdStatus === 304
+  const ttl = confirmed ? Math.max(0, standing.freshFor) : standing.freshFor
+  const headers = addCacheStatus(new Headers(stored.headers), { ...how, ttl })
+  if (!confirmed) headers.set('age', String(toSeconds(standing.age)))
   let { body, status, statusText } = stored
   const ranged = status === 200 && request.method === 'GET'
   const range = ranged && parseRange(request.headers.get('range'), body.length)

@@ -1,7 +1,9 @@
 import type { ServerResponse } from 'node:http'
 import { concat } from '../../basics/bytes.js'
+import { addCacheStatus } from '../headers/cache-status.js'
 import { varyNames } from '../headers/lists.js'
 import { absorb, applyChanges, toHeaders } from './node-messages.js'
+import { patchVary } from './patch.js'
 import { isShareable } from './policy.js'
 import type { Render } from './render.js'
 
@@ -15,6 +17,7 @@ export function record(
   render: Render,
   response: ServerResponse,
   tags: () => readonly string[] | undefined,
+  hasSession: () => boolean,
 ): void {
   const methods = response as unknown as Record<'writeHead' | 'write' | 'end', Method>
   const { writeHead, write, end } = methods
@@ -40,6 +43,7 @@ export function record(
     // If `tags` throws, the server's error page goes out without us.
     methods.writeHead = writeHead
     absorb(response, rest)
+    if (hasSession()) patchVary(response, 'Cookie')
     const before = toHeaders(response.getHeaders())
     const headers = new Headers(before)
     const borrowed = [...earlier.keys()].filter(
@@ -52,9 +56,13 @@ export function record(
     chunks = undefined
     if (render.admit(head, tags, borrowed)) chunks = early
     applyChanges(response, before, headers)
-    const result = writeHead.call(response, status)
-    if (chunks && turnedPrivate(render, headers, toHeaders(response.getHeaders()))) giveUp()
-    return result
+    const check = (): void => {
+      if (!chunks || !turnedPrivate(render, headers, toHeaders(response.getHeaders()))) return
+      giveUp()
+      if (response.headersSent) return
+      takeBack(response, headers, addCacheStatus(new Headers(before), { fwd: render.reason }))
+    }
+    return watching(response, () => writeHead.call(response, status), check)
   }
   methods.write = (...args) => {
     collect(args)
@@ -74,6 +82,32 @@ export function record(
   // Ahead of the handler's listeners, which may end a page that is only half there.
   response.prependOnceListener('close', giveUp)
   if (response.destroyed) giveUp()
+}
+
+/** Undoes what we added to a page that is not stored after all, lest other caches keep it. */
+function takeBack(response: ServerResponse, ours: Headers, plain: Headers): void {
+  for (const name of ['cache-control', 'cache-status', 'etag', 'expires']) {
+    if (response.getHeader(name) !== ours.get(name)) continue
+    const value = plain.get(name)
+    if (value === null) response.removeHeader(name)
+    else response.setHeader(name, value)
+  }
+}
+
+/** Runs `work`, with `check` after each header that it sets and once more at its end. */
+function watching(response: ServerResponse, work: () => unknown, check: () => void): unknown {
+  const { setHeader } = response
+  response.setHeader = (name, value) => {
+    setHeader.call(response, name, value)
+    check()
+    return response
+  }
+  try {
+    return work()
+  } finally {
+    response.setHeader = setHeader
+    check()
+  }
 }
 
 /**

@@ -31,8 +31,21 @@ test.each([
     response.writeHead = (...args) => writeHead.apply(change(response), args)
     next()
   }
-  const { text } = await site((app, cache, view) => app.use(session, cache, view))
+  const { ask, text } = await site((app, cache, view) => app.use(session, cache, view))
   expect([await text(), await text()]).toEqual(['1', '2'])
+  const { headers } = await ask()
+  expect(headers['cache-status']).toBe('isocache; fwd=uri-miss')
+  expect(String(headers['cache-control'])).not.toContain('max-age=60')
+})
+
+test.each([
+  [{}, ['1', '2', '1']],
+  [{ anonymousOnly: () => true }, ['1', '1', '1']],
+])('with sessions and %o, the pages for two cookies are %j', async (options, pages) => {
+  const session = (request, _, next) => next(void Object.assign(request, { session: {} }))
+  const { text } = await site((app, cache, view) => app.use(session, cache, view), options)
+  const as = (cookie) => text('/', { cookie })
+  expect([await as('id=1'), await as('id=2'), await as('id=1')]).toEqual(pages)
 })
 
 test("earlier middleware's headers are each visitor's own, and its ban is heeded", async () => {
