@@ -42,7 +42,7 @@ export class DirBackend implements Backend {
   readonly #drafts: Drafts
   readonly #lock: FileLock
   readonly #options: BackendOptions
-  /** The calls that wait for the lock, and those made since, which must not overtake them. */
+  /** The calls that wait for the lock. They are all made once it is taken. */
   readonly #queue: Array<{ run: () => void; fail: (error: unknown) => void }> = []
   #sweeping: Iterator<string> | undefined
 
@@ -188,8 +188,7 @@ export class DirBackend implements Backend {
   }
 
   #reading<T>(work: () => T): Awaitable<T> {
-    const waits = this.#queue.length > 0 || this.#drafts.isUnfinished
-    return waits ? this.#locked(work) : this.#onDisk(work)
+    return this.#drafts.isUnfinished ? this.#locked(work) : this.#onDisk(work)
   }
 
   /** A read-only store takes no lock, and so may see part of a commit. */

@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { CacheError } from '../../basics/errors.js'
 import type { Backend, BackendOptions } from '../backend.js'
 import { LAYOUT } from '../envelope.js'
+import { inOrder } from '../in-order.js'
 import { diskError, OWNER_ONLY_FOLDER } from '../sqlite/storage/file/disk.js'
 import { DirBackend } from './dir-backend.js'
 
@@ -17,7 +18,7 @@ export async function openDir(folder: string, options: BackendOptions): Promise<
     else if (!fs.existsSync(root)) {
       throw new CacheError('NOT_FOUND', `There is no store at ${folder} to open read-only.`)
     }
-    return new DirBackend(fs.realpathSync(root), options)
+    return inOrder(new DirBackend(fs.realpathSync(root), options))
   } catch (error) {
     throw diskError(error, folder)
   }

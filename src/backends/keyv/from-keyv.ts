@@ -1,7 +1,7 @@
 import { ignore } from '../../basics/awaitable.js'
 import { invalid } from '../../basics/errors.js'
 import type { Backend, BackendOptions } from '../backend.js'
-import { inOrder } from '../servers/in-order.js'
+import { inOrder } from '../in-order.js'
 import { DEFAULT_NAMESPACE } from '../servers/location.js'
 import { KeyvBackend } from './keyv-backend.js'
 import type { KeyvStorage } from './source.js'

@@ -1,6 +1,6 @@
 import type { Backend, BackendOptions } from '../backend.js'
+import { inOrder } from '../in-order.js'
 import { loadClients } from '../servers/client.js'
-import { inOrder } from '../servers/in-order.js'
 import { parseServerLocation } from '../servers/location.js'
 import { KeyvBackend } from './keyv-backend.js'
 import type { KeyvStorage } from './source.js'

@@ -1,6 +1,6 @@
 import type { Backend, BackendOptions } from '../backend.js'
+import { inOrder } from '../in-order.js'
 import { loadClients } from '../servers/client.js'
-import { inOrder } from '../servers/in-order.js'
 import { badLocation, hostsOf, parseServerLocation, refuseDurability } from '../servers/location.js'
 import { Items } from './items.js'
 import { MemcachedBackend } from './memcached-backend.js'

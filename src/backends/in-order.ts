@@ -2,10 +2,10 @@
  * A store sees its own writes at once, awaited or not. Where a call takes several round trips or
  * one of several connections, that needs the calls on a key to take effect in the order made.
  */
-import type { Awaitable } from '../../basics/awaitable.js'
-import { hasCode } from '../../basics/errors.js'
-import type { Address, Backend } from '../backend.js'
-import { purgeRows, readHead, readMany } from '../fallbacks.js'
+import type { Awaitable } from '../basics/awaitable.js'
+import { hasCode } from '../basics/errors.js'
+import type { Address, Backend } from './backend.js'
+import { purgeRows, readHead, readMany } from './fallbacks.js'
 
 /** Settles when a call is over. It rejects only if the server was away. */
 type Turn = Promise<unknown>
@@ -87,7 +87,7 @@ function turnOf(result: Promise<unknown>, end: () => void): Turn {
 /** `backend`, with the calls that touch the same entries made one after the other. */
 export function inOrder(backend: Backend): Backend {
   const order = new Order()
-  const { expire, usage, collections, watch, volume, configure } = backend
+  const { expire, usage, collections, watch, volume, check, compact, configure } = backend
   const read = <T>(collection: string, keys: readonly string[], call: () => Awaitable<T>) =>
     order.onKeys(
       keys.map((key) => ({ collection, key })),
@@ -117,6 +117,8 @@ export function inOrder(backend: Backend): Backend {
     usage: usage && afterWrites(usage),
     collections: collections && afterWrites(collections),
     volume: volume && afterWrites(volume),
+    check: check && afterWrites(check),
+    compact: compact && afterWrites(compact),
     watch: watch?.bind(backend),
     configure: configure?.bind(backend),
   }
