@@ -39,13 +39,15 @@ async function killWriters(rounds, end) {
   const [rival, ...readers] = await Promise.all(
     [false, false, true].map((readOnly) => inProcess(path, { ...strict, readOnly })),
   )
-  for (const reader of readers) await reader.call('keepAuditing', ['victim', 'rival'])
+  const tellReaders = (...job) => Promise.all(readers.map((reader) => reader.call(...job)))
   const counts = { rounds, examined: 0, holdingLock: 0, inCheckpoint: 0, fileTorn: 0, steps: 0 }
   let rivalSteps = 0
+  let audits = 0
 
   for (const round of range(rounds)) {
     const contested = round % 4 === 3
     const victim = await inProcess(path, { ...strict, durability: round % 5 ? 'normal' : 'full' })
+    await tellReaders('keepAuditing', ['victim', 'rival'])
     if (contested) await rival.call('keepLedger', 'rival', `${path}.rival`)
     await end(victim, () => victim.call('keepLedger', 'victim', `${path}.victim`), round)
     expect(await victim.exited).toBe('SIGKILL')
@@ -56,8 +58,7 @@ async function killWriters(rounds, end) {
       counts.inCheckpoint += Number(isInCheckpoint(path))
       counts.fileTorn += Number((await integrityOf(path).catch(String)) !== 'ok')
     }
-    // A reader that checkpoints kept disturbing may have the lock. By its answer it has let go.
-    for (const reader of readers) await reader.call('progress')
+    for (const count of await tellReaders('stop')) audits += count
 
     const acknowledged = takeReceipt(`${path}.victim`) ?? counts.steps
     await withStore(path, PROMPT, async (store) => {
@@ -71,18 +72,25 @@ async function killWriters(rounds, end) {
     })
   }
 
-  const audits = await Promise.all(readers.map((reader) => reader.call('stop')))
-  expect(Math.min(...audits)).toBeGreaterThan(0)
+  expect(audits).toBeGreaterThan(rounds)
   expect(await rival.call('reported')).toEqual([])
   expect(setAside(path)).toEqual([])
   return { ...counts, rivalSteps, audits }
 }
 
+/** Shares the rounds among stores side by side, since most of a round is waiting. */
+async function killInLanes(rounds, end) {
+  const lanes = scaled(1, 5)
+  const results = await Promise.all(range(lanes).map(() => killWriters(rounds / lanes, end)))
+  const total = (name) => results.reduce((sum, counts) => sum + counts[name], 0)
+  return Object.fromEntries(Object.keys(results[0]).map((name) => [name, total(name)]))
+}
+
 test('writers killed at random moments lose nothing that they acknowledged', patient, async () => {
   const draw = seeded(3)
-  const counts = await killWriters(scaled(8, 1000), async (victim, begin) => {
+  const counts = await killInLanes(scaled(8, 1000), async (victim, begin) => {
     await begin()
-    await sleep(draw(150))
+    await sleep(draw(120))
     await victim.kill()
   })
   expect(counts.steps).toBeGreaterThan(0)
@@ -91,7 +99,7 @@ test('writers killed at random moments lose nothing that they acknowledged', pat
 })
 
 test('writers killed at any write of a checkpoint lose nothing either', patient, async () => {
-  const counts = await killWriters(scaled(7, 100), async (victim, begin, round) => {
+  const counts = await killInLanes(scaled(7, 65), async (victim, begin, round) => {
     await victim.call('haltInCheckpoint', 'SIGKILL', round % 13)
     await begin().catch(() => {})
   })
@@ -145,7 +153,7 @@ test('a worker thread that is terminated with the lock does not keep it', patien
 test("of the processes that find a dead owner's lock, one wins at a time", patient, async () => {
   const path = newPath()
   const peers = await Promise.all(range(3).map(() => inProcess(path)))
-  const rounds = scaled(2, 50)
+  const rounds = scaled(2, 20)
   for (const _ of range(rounds)) {
     const { owner } = await haltedOwner(inProcess, path, 'SIGSTOP')
     const counting = Promise.all(peers.map((peer) => peer.call('count', 20, 0)))

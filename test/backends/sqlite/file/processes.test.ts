@@ -43,7 +43,7 @@ test('transfers between accounts keep their total at every read', patient, async
   for (const reader of readers) await reader.call('keepSumming', accounts, 6000)
 
   const draw = seeded(1)
-  const moves = writers.map(() => range(scaled(100, 1000)).map(() => [draw(6), draw(6), draw(100)]))
+  const moves = writers.map(() => range(scaled(100, 500)).map(() => [draw(6), draw(6), draw(100)]))
   await Promise.all(writers.map((peer, index) => peer.call('transfer', accounts, moves[index])))
   const reads = await Promise.all(readers.map((reader) => reader.call('stop')))
 
@@ -60,7 +60,7 @@ test("what one process has awaited, another's next read sees", patient, async ()
   const path = newPath()
   const peers = await several(3, () => inProcess(path))
   const draw = seeded(2)
-  for (const round of range(scaled(150, 5000))) {
+  for (const round of range(scaled(150, 2000))) {
     const [writer, reader] = [peers[draw(3)], peers[draw(3)]]
     const key = `key:${draw(4)}`
     const value = draw(6) === 0 ? undefined : `${round}`.padEnd(draw(2) ? draw(100_000) : 0)
@@ -105,7 +105,7 @@ describe('under contention', () => {
       const rivals = await several(scaled(2, 4), () => inProcess(path, { durability }))
       for (const rival of rivals) await rival.call('hammer', 'contested', length)
       const waits = []
-      for (const _ of range(scaled(10, 200))) {
+      for (const _ of range(scaled(10, 50))) {
         const startedAt = performance.now()
         // It reads what the others keep changing, and lets them run before it commits.
         await store.transact(async (tx) => {

@@ -29,8 +29,6 @@ export async function stop() {
   return background.steps
 }
 
-export const progress = () => background.steps
-
 /** Gives every number that `incr` returned. The ballast fills the log. */
 export async function count(store, times, ballast) {
   const seen = []
@@ -91,16 +89,17 @@ export async function keepLedger(store, name, receipt) {
   background.done.finally(() => fs.closeSync(file)).catch(() => {})
 }
 
+const seen = []
+
 export function keepAuditing(store, names) {
-  const seen = names.map(() => 0)
   const step = async () => {
     for (const [index, name] of names.entries()) {
       const steps = await audit(store, name)
-      assert.ok(steps >= seen[index], `${name} went back from ${seen[index]} to ${steps}`)
+      assert.ok(steps >= (seen[index] ?? 0), `${name} went back from ${seen[index]} to ${steps}`)
       seen[index] = steps
     }
   }
-  repeat(step, 1, () => setTimeout(60))
+  repeat(step, 1, () => setTimeout(10))
 }
 
 /**

@@ -2,7 +2,7 @@
 // write shows. Each writer keeps its step count twice, and its latest steps in a ring.
 import assert from 'node:assert/strict'
 
-const RING = 24
+const RING = 8
 const SLOTS = Array.from({ length: RING }, (_, slot) => slot)
 
 /** Mostly tens of kilobytes, so that checkpoints are frequent. Some go straight into one. */

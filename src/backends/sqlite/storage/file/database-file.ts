@@ -6,6 +6,7 @@ import {
   bestEffort,
   type Disk,
   ifPresent,
+  mayLookAround,
   OWNER_ONLY,
   readAt,
   rename,
@@ -109,7 +110,7 @@ export class DatabaseFile implements Image {
   #syncPath(): void {
     let folder = dirname(this.path)
     syncFolder(this.#disk, folder)
-    while (folder !== dirname(folder)) {
+    while (folder !== dirname(folder) && mayLookAround()) {
       folder = dirname(folder)
       bestEffort(() => syncFolder(this.#disk, folder))
     }

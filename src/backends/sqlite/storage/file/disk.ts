@@ -31,6 +31,18 @@ export const realDisk: Disk = fs
 export const OWNER_ONLY = 0o600
 export const OWNER_ONLY_FOLDER = 0o700
 
+interface DenoPermissions {
+  readonly permissions: { querySync(what: { name: string }): { state: string } }
+}
+
+/** Whether we may look beyond the store's folder. Deno would stop and ask the user. */
+export function mayLookAround(): boolean {
+  const { Deno } = globalThis as { Deno?: DenoPermissions }
+  const granted = (name: string): boolean =>
+    Deno?.permissions.querySync({ name }).state === 'granted'
+  return !Deno || ['read', 'sys', 'run'].every(granted)
+}
+
 export function codeOf(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException | undefined)?.code
 }

@@ -3,7 +3,7 @@ import { readFileSync, readlinkSync } from 'node:fs'
 import { hostname } from 'node:os'
 import { checksum, viewOf } from '../../../../basics/bytes.js'
 import { encodeText } from '../../../../basics/text.js'
-import { codeOf } from './disk.js'
+import { codeOf, mayLookAround } from './disk.js'
 
 export type Liveness = 'alive' | 'dead' | 'unknown'
 
@@ -80,7 +80,8 @@ let ownName: string | undefined
 /** This thread's name, which no other has. It is fit for a file name. */
 export function ownerName(): string {
   ownName ??= FIELDS.map((field) => {
-    const value = attempt(FACTS[field]) ?? Number.NaN
+    const allowed = field === 'pid' || mayLookAround()
+    const value = (allowed ? attempt(FACTS[field]) : undefined) ?? Number.NaN
     if (Number.isInteger(value)) return digits(value, WIDTHS[field])
     return UNKNOWN + digits(Math.floor(Math.random() * 2 ** 32), WIDTHS[field] - 1)
   }).join('')
