@@ -57,7 +57,7 @@ async function survey(context: Context): Promise<Omit<Overview, 'revision'>> {
   const now = context.now()
   const listing = can(backend, 'listing')
   const stored = (listing && (await backend.collections?.(now))) || []
-  const ordinaryFirst = [...stored.filter(isOrdinary), ...stored]
+  const ordinaryFirst = [...stored.filter(isOrdinary), ...stored.filter(holdsStructure)]
   const collections = [...new Set([context.collection, ...ordinaryFirst])].map(async (name) => ({
     name,
     usage: listing ? await readUsage(backend, { collection: name, prefix: '', now }) : null,
@@ -132,6 +132,11 @@ async function remove(context: Context, { collection, key }: Address): Promise<v
 
 function isOrdinary(collection: string): boolean {
   return !collection.startsWith(RESERVED)
+}
+
+/** As against the library's records about the store itself, such as the number of its shards. */
+function holdsStructure(collection: string): boolean {
+  return !isOrdinary(collection) && collection.endsWith(']')
 }
 
 function needOrdinary(collection: string): void {

@@ -137,6 +137,13 @@ test('a structure can be seen but not changed', async () => {
   expect(await deque.toArray()).toEqual(['job'])
 })
 
+test('a sharded store shows the entries of all shards, and nothing of its layout', async () => {
+  const { store, source, keys } = await inspect({ shards: 3 })
+  for (const key of numbered(30)) await store.set(key, 1)
+  expect(await keys({ page: 1 })).toEqual(numbered(30).slice(25))
+  expect((await source.overview()).collections).toMatchObject([{ usage: { entries: 30 } }])
+})
+
 test('a readOnly store refuses to delete and to evict', async () => {
   const { store } = await inspect()
   await store.set('k', 1, { tags: ['t'] })

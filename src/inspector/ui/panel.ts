@@ -215,7 +215,9 @@ export class Panel {
     const count = await this.#source.evict({ collection, tag })
     this.#filters.setTag(undefined)
     await this.#refresh()
-    return `Evicted ${wording.entries(count)} tagged ${wording.name(tag)}.`
+    // A backend that cannot list its entries cannot count them either.
+    const gone = this.#overview.can.listing ? wording.entries(count) : 'the entries'
+    return `Evicted ${gone} tagged ${wording.name(tag)}.`
   }
 
   async #download(): Promise<string> {

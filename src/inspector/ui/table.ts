@@ -120,7 +120,7 @@ export class Table {
 
     const start = page.page * PAGE_ROWS
     const [from, to, total] = [start + 1, start + rows.size, page.total].map(wording.count)
-    setText(this.#range, rows.size > 0 ? `${from}–${to} of ${total}` : '0 entries')
+    setText(this.#range, rows.size > 0 ? `${from}–${to} of ${total}` : '')
     for (const element of this.#back) enable(element, page.page > 0)
     for (const element of this.#forth) enable(element, page.page < lastPage(page.total))
   }
