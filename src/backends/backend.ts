@@ -199,6 +199,11 @@ export interface Backend {
    * `milliseconds` have passed. It lets a transaction that lost a conflict at `near` win next time.
    */
   hold?(milliseconds: number, near: Address): Promise<() => void>
+  /**
+   * Runs `work` after this backend's earlier calls on `addresses`, and before its later ones. The
+   * work reads and commits through the backend that it is given.
+   */
+  inTurn?<T>(addresses: readonly Address[], work: (backend: Backend) => Awaitable<T>): Awaitable<T>
   flush?(): Awaitable<void>
   volume?(): Awaitable<number>
   check?(fix: boolean): Awaitable<string[]>

@@ -111,6 +111,7 @@ export function inOrder(backend: Backend): Backend {
       order.onKeys([...batch.operations, ...(batch.checks ?? [])], true, () =>
         backend.commit(batch),
       ),
+    inTurn: (addresses, work) => order.onKeys(addresses, true, () => work(backend)),
     purge: (query) => order.onCollection(query.collection, () => purgeRows(backend, query)),
     close: () => backend.close(),
     expire: expire && afterWrites(expire),

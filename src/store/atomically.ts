@@ -29,6 +29,18 @@ export function atomically<T>(context: Context, work: Work<T>): Awaitable<T> {
   )
 }
 
+/** Keeps a call that reads and then writes `stored` in its place among the store's other calls. */
+export function inTurn<T>(
+  context: Context,
+  stored: readonly string[],
+  work: Work<T>,
+): Awaitable<T> {
+  const { backend, collection } = context
+  if (!backend.inTurn) return work(context)
+  const addresses = stored.map((key) => ({ collection, key }))
+  return backend.inTurn(addresses, (own) => work({ ...context, backend: own }))
+}
+
 /** `release` is given when this try has its turn, and is called as soon as its commit is placed. */
 function attempt<T>(
   context: Context,

@@ -4,7 +4,7 @@ import { purgeRows, readHead } from '../backends/fallbacks.js'
 import { aString, checkOptions } from '../basics/arguments.js'
 import { type Awaitable, after, all } from '../basics/awaitable.js'
 import { invalid } from '../basics/errors.js'
-import { atomically } from './atomically.js'
+import { atomically, inTurn } from './atomically.js'
 import { type Context, fetchCollection, needWritable } from './context.js'
 import { type Filter, toQuery } from './filter.js'
 import { distinctKeys, KEY_RULES, type KeyOptions } from './reads.js'
@@ -50,7 +50,7 @@ function removeTogether(
     })
   // The sync view cannot try again after a conflict in a browser, so it sets no conditions.
   const checked = context.mode === 'async' && can(context.backend, 'atomic')
-  return checked ? atomically(context, work) : work(context)
+  return inTurn(context, stored, (own) => (checked ? atomically(own, work) : work(own)))
 }
 
 export function removeWhere(context: Context, filter: Filter): Awaitable<number> {

@@ -6,7 +6,7 @@ import { type Awaitable, after } from '../basics/awaitable.js'
 import { CacheError, show } from '../basics/errors.js'
 import { decode } from '../values/decode.js'
 import { encode } from '../values/encode.js'
-import { atomically } from './atomically.js'
+import { atomically, inTurn } from './atomically.js'
 import { type Context, needWritable } from './context.js'
 import {
   GET_RULES,
@@ -42,11 +42,12 @@ const COUNTER_RULES: Rules = {
 function update<T>(
   context: Context,
   call: string,
+  stored: string[],
   work: (tx: Context) => Awaitable<T>,
 ): Awaitable<T> {
   need(context.backend, 'atomic', call)
   needWritable(context)
-  return atomically(context, work)
+  return inTurn(context, stored, (own) => atomically(own, work))
 }
 
 function write<T>(
@@ -68,7 +69,7 @@ export function add(
 ): Awaitable<boolean> {
   checkOptions(options, SET_RULES, 'add')
   const operation = prepareSet(context, key, value, options, context.now())
-  return update(context, 'add', (tx) =>
+  return update(context, 'add', [operation.key], (tx) =>
     after(has(tx, key, { version: options?.version }), (taken) =>
       taken ? false : write(tx, 'set', key, [operation], true),
     ),
@@ -80,7 +81,7 @@ export function touch(context: Context, key: string, options?: ExpiryOptions): A
   const stored = context.keys.encode(key, options?.version)
   const now = context.now()
   const expiresAt = expiryOf(context, options, now)
-  return update(context, 'touch', (tx) =>
+  return update(context, 'touch', [stored], (tx) =>
     after(peek(tx, stored), (found) => {
       if (!found) return false
       return write(tx, 'set', key, [put(tx, stored, found, { ...found, expiresAt }, now)], true)
@@ -91,7 +92,7 @@ export function touch(context: Context, key: string, options?: ExpiryOptions): A
 export function pop(context: Context, key: string, options?: GetOptions): Awaitable<unknown> {
   checkOptions(options, GET_RULES, 'pop')
   const removal = deletion(context, context.keys.encode(key, options?.version))
-  return update(context, 'pop', (tx) =>
+  return update(context, 'pop', [removal.key], (tx) =>
     after(lookUp(tx, key, options), (found) => {
       // Deleting what is not there is how a load in flight learns of it.
       if (!found) {
@@ -119,7 +120,7 @@ export function count(
   const stored = context.keys.encode(key, options?.version)
   const { codec } = context.options
   const { initial = 0 } = options ?? {}
-  return update(context, call, (tx) =>
+  return update(context, call, [stored], (tx) =>
     after(peek(tx, stored), (found) => {
       if (!found && initial === null) throw notFound(key)
       const total = sumOf(key, found ? decode(found, key, codec) : initial, sign * by)
@@ -159,7 +160,7 @@ export function moveVersion(
   const from = context.keys.encode(key, options?.version)
   const version = (options?.version ?? context.keys.version) + sign * by
   const to = context.keys.encode(key, version)
-  return update(context, call, (tx) =>
+  return update(context, call, [from, to], (tx) =>
     after(peek(tx, from), (found: StoredEntry | undefined) => {
       if (!found) throw notFound(key)
       const operations = [deletion(tx, from), put(tx, to, found, found, tx.now())]
