@@ -44,7 +44,7 @@ export async function open<S extends Schema = Schema, K extends Schemas = NoKeys
       hasCode(error, code),
     )
     if (!settings.fallback || !unreachable) throw error
-    errors.report(error)
+    errors.insist(error)
     return connect(parseLocation('memory:'), 1, backendOptions)
   })
   try {

@@ -122,7 +122,9 @@ async function takeTurn<T>(
     let release = ignore
     line.front = front
     try {
-      if (backend.hold && near) release = await backend.hold(patience, near)
+      // Short at first, because the work may be waiting for a write to the store itself.
+      const span = Math.min(patience, 50 * 4 ** round)
+      if (backend.hold && near) release = await backend.hold(span, near)
       outcome = await attempt(context, work, release)
     } finally {
       release()

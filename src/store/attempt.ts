@@ -8,7 +8,6 @@ import {
   type Cursor,
   type EntryHead,
   type Invalidation,
-  isLive,
   NOTHING_EVICTED,
   type Operation,
   type Query,
@@ -18,6 +17,7 @@ import {
 } from '../backends/backend.js'
 import { need } from '../backends/capabilities.js'
 import { readHead, readRows } from '../backends/fallbacks.js'
+import { selects } from '../backends/selection.js'
 import { type Awaitable, after } from '../basics/awaitable.js'
 import { compareText } from '../basics/text.js'
 
@@ -144,11 +144,6 @@ function upTo(query: Query, key: string): Query {
   const before = (other: string): boolean => compareText(other, key) * (query.reverse ? -1 : 1) <= 0
   const match = (other: string): boolean => before(other) && (query.match?.(other) ?? true)
   return { ...query, match, limit: undefined }
-}
-
-function selects({ prefix, tag, match, now }: Query, key: string, entry: StoredEntry): boolean {
-  const tagged = tag === undefined || entry.tags.includes(tag)
-  return key.startsWith(prefix) && tagged && isLive(entry, now) && (match?.(key) ?? true)
 }
 
 function copyOf(entry: StoredEntry): StoredEntry {

@@ -135,8 +135,9 @@ export class Entries<V = unknown, K = NoKeys> {
   }
 
   /** Removes the entries of this collection and prefix, in every version. */
-  clear(): Promise<number> {
-    return this.#context.gate.run(() => removals.clear(this.#context))
+  clear(): Promise<number>
+  clear(filter?: unknown): Promise<number> {
+    return this.#context.gate.run(() => removals.clear(this.#context, filter))
   }
 
   /** In code point order. */

@@ -40,7 +40,7 @@ export class Listeners<T> {
 /** Takes the failures that no call is waiting for. */
 export class Errors {
   readonly #listeners = new Listeners<CacheError>()
-  /** Damage that was found before anybody listened, as it is while a store opens. */
+  /** What was found before anybody listened, as it is while a store opens. */
   #unheard: CacheError | undefined
 
   listen(listener: (error: CacheError) => void): () => void {
@@ -53,8 +53,14 @@ export class Errors {
 
   readonly report = (failure: unknown): void => {
     const error = asCacheError(failure, 'IO', 'Work in the background failed')
+    if (error.code === 'CORRUPT') this.insist(error)
+    else this.#listeners.call(error, console.error)
+  }
+
+  /** For what must not pass unnoticed: with no listener, it is printed and kept for the first. */
+  insist(error: CacheError): void {
     this.#listeners.call(error, console.error)
-    if (!this.#listeners.isEmpty || error.code !== 'CORRUPT') return
+    if (!this.#listeners.isEmpty) return
     this.#unheard = error
     console.warn(`isocache: ${error.message}`)
   }

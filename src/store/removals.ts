@@ -3,8 +3,13 @@ import { can, need } from '../backends/capabilities.js'
 import { purgeRows, readHead } from '../backends/fallbacks.js'
 import { aString, checkOptions } from '../basics/arguments.js'
 import { type Awaitable, after, all } from '../basics/awaitable.js'
+<<<<<<< ours
 import { invalid } from '../basics/errors.js'
 import { atomically, inTurn } from './atomically.js'
+=======
+import { CacheError, invalid } from '../basics/errors.js'
+import { atomically } from './atomically.js'
+>>>>>>> theirs
 import { type Context, fetchCollection, needWritable } from './context.js'
 import { type Filter, toQuery } from './filter.js'
 import { distinctKeys, KEY_RULES, type KeyOptions } from './reads.js'
@@ -56,6 +61,11 @@ function removeTogether(
 export function removeWhere(context: Context, filter: Filter): Awaitable<number> {
   if (filter === undefined) throw invalid('The filter of deleteWhere', 'an object', filter)
   const query = toQuery(context, filter, 'deleteWhere')
+  // `{ tag: user?.tag }` must not come to mean everything.
+  const parts = (['prefix', 'pattern', 'tag'] as const).filter((part) => part in filter)
+  if (parts.length > 0 && parts.every((part) => filter[part] === undefined)) {
+    throw invalid(`The ${parts[0]} of deleteWhere`, 'a string', undefined)
+  }
   need(context.backend, 'listing', 'deleteWhere')
   return purge(context, query)
 }
@@ -65,7 +75,10 @@ export function evict(context: Context, tag: string): Awaitable<number> {
   return purgeEverywhere(context, tag, 'evict')
 }
 
-export function clear(context: Context): Awaitable<number> {
+export function clear(context: Context, filter?: unknown): Awaitable<number> {
+  if (filter !== undefined) {
+    throw new CacheError('INVALID_ARGUMENT', 'clear takes no filter. Use deleteWhere or evict.')
+  }
   return purgeEverywhere(context, undefined, 'clear')
 }
 

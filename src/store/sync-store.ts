@@ -64,8 +64,9 @@ export class SyncStore<V = unknown, K = NoKeys> {
     return removals.remove(this.#open, key, options) as boolean
   }
 
-  clear(): number {
-    return removals.clear(this.#open) as number
+  clear(): number
+  clear(filter?: unknown): number {
+    return removals.clear(this.#open, filter) as number
   }
 
   keys(filter?: Filter): string[] {

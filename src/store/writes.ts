@@ -15,7 +15,7 @@ import {
   rule,
   strings,
 } from '../basics/arguments.js'
-import { type Awaitable, after, all } from '../basics/awaitable.js'
+import { type Awaitable, after, all, isThenable } from '../basics/awaitable.js'
 import { CacheError, invalid, show } from '../basics/errors.js'
 import { MAX_BATCH_BYTES, MAX_KEY_BYTES, MAX_VALUE_BYTES, tooLarge } from '../basics/limits.js'
 import { byteLength } from '../basics/text.js'
@@ -95,9 +95,13 @@ export function setMany(context: Context, pairs: Pairs, options?: SetManyOptions
 
 export function listPairs<V>(pairs: Pairs<V>): Array<readonly [string, V]> {
   const wanted = 'an object, a Map, or an array of [key, value] pairs'
-  if (typeof pairs !== 'object' || pairs === null) throw invalid('The entries', wanted, pairs)
+  if (typeof pairs !== 'object' || pairs === null || isThenable(pairs)) {
+    throw invalid('The entries', wanted, pairs)
+  }
   const list = Symbol.iterator in pairs ? [...pairs] : Object.entries(pairs)
-  for (const pair of list) if (!Array.isArray(pair)) throw invalid('The entries', wanted, pair)
+  for (const pair of list) {
+    if (!Array.isArray(pair) || pair.length !== 2) throw invalid('The entries', wanted, pair)
+  }
   return list
 }
 
@@ -127,7 +131,7 @@ export function expiryOf(
   }
   if (ttl !== undefined)
     throw new CacheError('INVALID_ARGUMENT', 'Give ttl or expiresAt, not both.')
-  return expiresAt === null ? null : deadline(Number(expiresAt), 0)
+  return expiresAt === null ? null : deadline(Math.floor(Number(expiresAt)), 0)
 }
 
 export function deadline(from: number, milliseconds: number): number | null {

@@ -74,6 +74,9 @@ export function entries({ describe, test, expect }: Suite): void {
     test('setMany stores nothing if one value is refused', [], async ({ open }) => {
       const store = await open()
       expect(await codeOf(store.setMany({ a: 1, b: () => {} }))).toBe('UNSERIALIZABLE')
+      for (const wrong of [Promise.resolve({ a: 1 }), [['a']], ['a', 1]] as never[]) {
+        expect(await codeOf(store.setMany(wrong))).toBe('INVALID_ARGUMENT')
+      }
       expect(await store.has('a')).toBe(false)
     })
 

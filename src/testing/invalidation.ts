@@ -81,6 +81,15 @@ export function invalidation({ describe, test, expect, can }: Suite): void {
       expect(await other.get('key')).toBe(1)
     })
 
+    test('a slip of the caller does not empty the store', ['purge', 'listing'], async (t) => {
+      const store = await t.open()
+      await store.set('key', 1)
+      const clear: (filter: object) => Promise<number> = store.clear.bind(store)
+      expect(await codeOf(clear({ prefix: 'user:' }))).toBe('INVALID_ARGUMENT')
+      expect(await codeOf(store.deleteWhere({ tag: undefined }))).toBe('INVALID_ARGUMENT')
+      expect(await store.has('key')).toBe(true)
+    })
+
     test('deleteWhere removes what the same filter lists', ['listing'], async ({ open }) => {
       const store = await open()
       await fill(store, ['a1', 'a2', 'b1', 'b2', 'c1', 'c2', 'c3'])

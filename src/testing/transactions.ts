@@ -46,6 +46,18 @@ export function transactions({ describe, test, expect }: Suite): void {
       expect(await store.get('n')).toBe(1000)
     })
 
+    test('contending transactions may write to the store itself', ['groups'], async ({ open }) => {
+      const store = await open()
+      const addOne = (index: number): Promise<void> =>
+        store.transact(async (tx) => {
+          const count = await tx.get<number>('n', { default: 0 })
+          await store.set(`seen:${index}`, true)
+          await tx.set('n', count + 1)
+        })
+      await Promise.all(times(5, addOne))
+      expect(await store.get('n')).toBe(5)
+    })
+
     test('a transaction cannot be used after it has ended', ['groups'], async ({ open }) => {
       const store = await open()
       const tx = await store.transact((given) => given)

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { describe, expect, it } from 'vitest'
+import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { nullBackend } from '../../src/backends/null.js'
 import { backends, CacheError, open, registerBackend } from '../../src/index.js'
 import { codeOf, failure } from '../../src/testing/harness.js'
@@ -89,6 +89,17 @@ describe("fallback: 'memory'", () => {
     const store = await open('down:?fallback=memory', { onError, schema: Number })
     await store.set('key', '1')
     expect([await store.get('key'), errors]).toEqual([1, [down]])
+    await store.close()
+  })
+
+  it('warns when nobody listens yet, and tells the first listener', async () => {
+    const warn = vi.spyOn(console, 'warn').mockImplementation(() => {})
+    onTestFinished(() => warn.mockRestore())
+    registerBackend('full', () => Promise.reject(new CacheError('QUOTA', 'No room.')))
+    const store = await open('full:', { fallback: 'memory' })
+    const codes = []
+    store.on('error', ({ code }) => codes.push(code))
+    expect([warn.mock.calls, codes]).toEqual([[['isocache: No room.']], ['QUOTA']])
     await store.close()
   })
 
