@@ -3,13 +3,8 @@ import { can, need } from '../backends/capabilities.js'
 import { purgeRows, readHead } from '../backends/fallbacks.js'
 import { aString, checkOptions } from '../basics/arguments.js'
 import { type Awaitable, after, all } from '../basics/awaitable.js'
-<<<<<<< ours
-import { invalid } from '../basics/errors.js'
-import { atomically, inTurn } from './atomically.js'
-=======
 import { CacheError, invalid } from '../basics/errors.js'
-import { atomically } from './atomically.js'
->>>>>>> theirs
+import { atomically, inTurn } from './atomically.js'
 import { type Context, fetchCollection, needWritable } from './context.js'
 import { type Filter, toQuery } from './filter.js'
 import { distinctKeys, KEY_RULES, type KeyOptions } from './reads.js'
