@@ -42,8 +42,8 @@ export async function tamper(name, change) {
 }
 
 /** Spies on a method until the end of the test. */
-export function spy(object, method) {
-  const spied = vi.spyOn(object, method)
+export function spy(object, method, access?) {
+  const spied = vi.spyOn(object, method, access)
   onTestFinished(() => spied.mockRestore())
   return spied
 }

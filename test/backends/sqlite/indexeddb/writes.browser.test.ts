@@ -75,6 +75,46 @@ describe.each([
     const { store: reopened } = await openStore(name)
     expect(Object.fromEntries(await reopened.entries())).toEqual({ a: 'old', b: 1 })
   })
+
+  test('is not reported to watchers', async () => {
+    const { store } = await openStore()
+    const seen = []
+    store.watch({}, ({ key }) => seen.push(key))
+    failNextWrite()
+    await expect(store.set('failed', value)).rejects.toThrow()
+    await store.set('stored', 1)
+    await expect.poll(() => seen, PATIENT).toContain('stored')
+    expect(seen).toEqual(['stored'])
+  })
+})
+
+describe('when the quota leaves no room at all', () => {
+  async function fullStore(entries) {
+    const { store, name } = await openStore()
+    for (const collection of entries) await store.collection(collection).set('a', 1)
+    const aborted = new DOMException('No room.', 'QuotaExceededError')
+    spy(IDBTransaction.prototype, 'error', 'get').mockReturnValue(aborted)
+    failNextWrite()
+    await expect(store.set('b', 1)).rejects.toMatchObject({ code: 'QUOTA' })
+    return { store, name }
+  }
+
+  test('clearing the last entries only deletes, and watchers hear of it', async () => {
+    const { store, name } = await fullStore(['default'])
+    const seen = []
+    store.watch({}, ({ type }) => seen.push(type))
+    expect(await store.clear()).toBe(1)
+    expect(await dump(name)).toEqual([])
+    await expect.poll(() => seen, PATIENT).toEqual(['reset'])
+    await store.set('c', 1)
+    expect(await (await openStore(name)).store.keys()).toEqual(['c'])
+  })
+
+  test('clearing one collection leaves the others', async () => {
+    const { store, name } = await fullStore(['default', 'other'])
+    await store.clear()
+    expect(await (await openStore(name)).store.collections()).toEqual(['other'])
+  })
 })
 
 test('a restore that fails leaves the store as it was', async () => {

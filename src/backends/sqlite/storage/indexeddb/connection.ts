@@ -69,10 +69,12 @@ export class IdbConnection {
 
   /** Turns what IndexedDB threw into a `CacheError`. */
   explain(cause: unknown): CacheError {
-    if ((cause as Error | null)?.name !== 'QuotaExceededError') {
-      return asCacheError(cause, 'UNAVAILABLE', `${this.label} failed`)
+    const name = (cause as Error | null)?.name
+    if (name !== 'QuotaExceededError') {
+      // The name says more than the message, which Chromium often leaves empty.
+      return asCacheError(cause, 'UNAVAILABLE', `${this.label} failed with ${name}`)
     }
-    const advice = 'Delete entries and call compact(), or set maxBytes.'
+    const advice = 'Call clear(), or set maxBytes to stay below it.'
     return new CacheError('QUOTA', `${this.label} has reached its quota. ${advice}`, { cause })
   }
 

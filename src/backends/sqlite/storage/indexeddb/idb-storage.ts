@@ -1,5 +1,5 @@
 import { ignore } from '../../../../basics/awaitable.js'
-import { CacheError } from '../../../../basics/errors.js'
+import { CacheError, hasCode } from '../../../../basics/errors.js'
 import type { BackendOptions } from '../../../backend.js'
 import { MemoryCopy } from '../memory-copy.js'
 import type { News, Pages, Storage } from '../storage.js'
@@ -17,19 +17,25 @@ interface Lock {
   written: boolean
 }
 
+/** A damaged store that has yet to be moved, and the name that it gets. */
+interface Condemned {
+  readonly stored: Stored
+  readonly name: string
+}
+
 /**
  * A copy in memory of a store in IndexedDB. The lock is a read-write transaction, which begins by
  * reading what other tabs have added to the log.
  */
 export class IdbStorage extends MemoryCopy implements Storage {
   readonly label: string
+  full = false
   protected contents = NOTHING
   readonly #report: (error: CacheError) => void
   readonly #connection: IdbConnection
   readonly #peers: Peers
   readonly #listeners = new Set<() => void>()
-  /** The head of a damaged store that has yet to be moved, and the name that it gets. */
-  #condemned: { head: number; name: string } | undefined
+  #condemned: Condemned | undefined
   #lock: Lock | undefined
   #lastTurn = Promise.resolve()
   #refreshQueued = false
@@ -78,7 +84,7 @@ export class IdbStorage extends MemoryCopy implements Storage {
     try {
       const transaction = (await this.#begin('readwrite', true)) as Transaction
       this.#lock = { transaction, endTurn, before: this.contents, written: false }
-      if (this.#condemned) await this.#moveAside()
+      if (this.#condemned) await this.#moveAside(this.#condemned)
     } catch (error) {
       this.#lock?.transaction.abort()
       this.#lock = undefined
@@ -91,7 +97,7 @@ export class IdbStorage extends MemoryCopy implements Storage {
     const { transaction } = this.#lock as Lock
     try {
       await transaction.keepAlive(until)
-      if (this.#condemned) await this.#moveAside()
+      if (this.#condemned) await this.#moveAside(this.#condemned)
     } catch (error) {
       transaction.abort()
       throw this.#connection.explain(error)
@@ -106,9 +112,14 @@ export class IdbStorage extends MemoryCopy implements Storage {
       if (!written) return
       await committed
       this.#peers.share(this.contents)
-    } catch (error) {
+      if (this.size < before.size) this.full = false
+      // Our own watchers have yet to hear that the store is gone.
+      if (this.size === 0) this.#refresh()
+    } catch (cause) {
+      const error = this.#connection.explain(cause)
+      this.full ||= hasCode(error, 'QUOTA')
       this.#show(before)
-      throw this.#connection.explain(error)
+      throw error
     } finally {
       this.#lock = undefined
       endTurn()
@@ -125,10 +136,10 @@ export class IdbStorage extends MemoryCopy implements Storage {
 
   /** Goes on empty at once. The next write transaction moves the data, if no other tab has. */
   setAside(): string {
-    const { head } = this.contents
+    const stored = this.contents
     const name = `damaged-${new Date().toISOString()}`
     this.#show(NOTHING)
-    this.#condemned = { head, name }
+    this.#condemned = { stored, name }
     this.lock()
       .then(() => this.unlock())
       .catch(this.#report)
@@ -180,11 +191,7 @@ export class IdbStorage extends MemoryCopy implements Storage {
       let transaction: Transaction | undefined
       try {
         if (await connection.connect(create)) transaction = connection.begin(mode)
-        const stored =
-          transaction &&
-          (await layout.catchUp(transaction.store, this.contents, (it) => connection.inTime(it)))
-        if (stored?.head !== this.#condemned?.head) this.#condemned = undefined
-        this.#show(stored ?? NOTHING)
+        this.#show(transaction ? await this.#catchUp(transaction) : NOTHING)
         return transaction
       } catch (error) {
         transaction?.abort()
@@ -195,9 +202,17 @@ export class IdbStorage extends MemoryCopy implements Storage {
     }
   }
 
+  async #catchUp({ store }: Transaction): Promise<Stored> {
+    const inTime = <T>(work: Promise<T>): Promise<T> => this.#connection.inTime(work)
+    const condemned = this.#condemned
+    if (condemned && (await inTime(layout.hasHead(store, condemned.stored)))) return NOTHING
+    if (condemned === this.#condemned) this.#condemned = undefined
+    return layout.catchUp(store, this.contents, inTime)
+  }
+
   /** Makes `stored` what is read from now on. */
   #show(stored: Stored): void {
-    if (stored.head === this.#condemned?.head) return
+    if (stored.head === this.#condemned?.stored.head) return
     const { head, records } = this.contents
     if (stored.head !== head || stored.records.length < records.length) this.rewind()
     this.contents = stored
@@ -215,9 +230,9 @@ export class IdbStorage extends MemoryCopy implements Storage {
     }
   }
 
-  #moveAside(): Promise<void> {
+  #moveAside({ stored, name }: Condemned): Promise<void> {
     const lock = this.#lock as Lock
     lock.written = true
-    return layout.moveAside(lock.transaction.store, this.#condemned?.name as string)
+    return layout.moveAside(lock.transaction.store, stored, name)
   }
 }

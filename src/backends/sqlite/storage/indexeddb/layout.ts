@@ -24,6 +24,8 @@ export interface Stored extends Contents {
   readonly segments: Segments
   /** Why what is stored cannot be used. */
   readonly problem?: CacheError
+  /** The keys of the log whose values the browser has lost. */
+  readonly lost?: readonly number[]
 }
 
 export const NOTHING: Stored = checkpointed(0, 0, new Map())
@@ -68,18 +70,20 @@ export async function catchUp(
 }
 
 async function load(store: IDBObjectStore, known: Stored): Promise<Stored> {
-  const [keys, items = []] = await Promise.all([
+  const [keys, all] = await Promise.all([
     promisifyRequest(store.getAllKeys(logAfter(0))) as Promise<number[]>,
     unlessLost(store.getAll(logAfter(0))),
   ])
   const [first] = keys
   if (first === undefined) return NOTHING
+  const items = all ?? (await Promise.all(keys.map((key) => unlessLost(store.get(key)))))
+  const lost = keys.filter((_, position) => items[position] === undefined)
   const [head, ...records] = items
   try {
     if (head?.format > FORMAT_VERSION) {
       throw newerFormat(`The IndexedDB database "${store.transaction.db.name}"`, head.format)
     }
-    if (!isHead(head) || keys.at(-1) !== first + records.length) {
+    if (!isHead(head) || lost.length > 0 || keys.at(-1) !== first + records.length) {
       throw damaged('part of its log is missing')
     }
     const segments = await Promise.all(
@@ -89,7 +93,7 @@ async function load(store: IDBObjectStore, known: Stored): Promise<Stored> {
     )
     return extended(identified(checkpointed(first, head.size, new Map(segments))), records)
   } catch (error) {
-    if (error instanceof CacheError) return { ...NOTHING, head: first, problem: error }
+    if (error instanceof CacheError) return { ...NOTHING, head: first, problem: error, lost }
     throw error
   }
 }
@@ -118,6 +122,7 @@ export function checkpoint(
   changed: Pages,
   size: number,
 ): Stored {
+  if (size === 0) return erase(store, stored)
   const before = stored.segments
   const segments = repack(before, stored.pages, changed, size)
   // A new store starts anywhere, so that no tab takes it for the one that it knew by that name.
@@ -129,10 +134,25 @@ export function checkpoint(
   return checkpointed(key, size, segments)
 }
 
+/** Deleting is all that a browser allows at its quota. */
+function erase(store: IDBObjectStore, { segments }: Stored): Stored {
+  for (const key of [logAfter(0), ...segments.keys()]) store.delete(key)
+  return NOTHING
+}
+
+export async function hasHead(store: IDBObjectStore, { head }: Stored): Promise<boolean> {
+  return (await promisifyRequest(store.getKey(logAfter(0)))) === head
+}
+
 /** Moves the log under `name`. Its segments stay where they are, so this needs little room. */
-export async function moveAside(store: IDBObjectStore, name: string): Promise<void> {
-  const keys = await promisifyRequest(store.getAllKeys(logAfter(0)))
-  const items = await Promise.all(keys.map((key) => unlessLost(store.get(key))))
+export async function moveAside(
+  store: IDBObjectStore,
+  { lost }: Stored,
+  name: string,
+): Promise<void> {
+  const all = (await promisifyRequest(store.getAllKeys(logAfter(0)))) as number[]
+  const keys = all.filter((key) => !lost?.includes(key))
+  const items = await Promise.all(keys.map((key) => promisifyRequest(store.get(key))))
   store.delete(logAfter(0))
   for (const [position, key] of keys.entries()) store.put(items[position], [name, key])
 }

@@ -48,7 +48,8 @@ export class Transaction {
 
 /**
  * The result of a request for values, or `undefined` if the browser has lost one. Chromium keeps
- * large values in files of their own, which disk cleaners are known to remove.
+ * large values in files of their own, which can go missing. The transaction can read on after
+ * that, but it can no longer commit.
  */
 export async function unlessLost<T>(request: IDBRequest<T>): Promise<T | undefined> {
   const isLost = (): boolean => request.error?.name === 'NotReadableError'
