@@ -23,9 +23,8 @@ export function statedLifetime(
 
 /**
  * The milliseconds that a response has spent in other caches. The first member counts, and one
- * that is no whole number is ignored (RFC 9111 §5.1). A number with a parameter still counts, since
- * to ignore it would pass an old response off as new.
+ * that is no whole number is ignored (RFC 9111 §5.1).
  */
 export function statedAge(headers: Headers): number {
-  return deltaSeconds(members(headers.get('age'))[0]?.split(';')[0]) ?? 0
+  return deltaSeconds(members(headers.get('age'))[0]) ?? 0
 }
