@@ -2,7 +2,11 @@ import fs from 'node:fs'
 import { join } from 'node:path'
 import { afterEach, describe, expect, test, vi } from 'vitest'
 import { FileLock } from '../../../../src/backends/sqlite/storage/file/lock.js'
-import { liveness, ownerName } from '../../../../src/backends/sqlite/storage/file/owner.js'
+import {
+  isSuspended,
+  liveness,
+  ownerName,
+} from '../../../../src/backends/sqlite/storage/file/owner.js'
 import { opened, openOnDisk, storePaths, systemError } from '../support/files.js'
 import { inProcess } from '../support/peers.js'
 
@@ -110,6 +114,25 @@ describe('an owner that may or may not be alive', () => {
     vi.setSystemTime(Date.now() + 3_600_000)
     vi.advanceTimersByTime(900)
     expect(lock.tryHard()).toBe(false)
+  })
+
+  test.runIf(fs.existsSync('/bin/ps'))('keeps the lock while it is suspended', async () => {
+    const owner = await inProcess('memory:')
+    // As on macOS, which tells neither the thread nor when it started.
+    const name = `h${ownerName().slice(0, AT.pid)}${owner.pid.toString(36).padStart(7, '0')}-0000-0000`
+    owner.signal('SIGSTOP')
+    await expect.poll(() => isSuspended(name.slice(1)), { timeout: 30_000 }).toBe(true)
+    const lock = contender(folderWith(name))
+    const triesLater = () => {
+      lock.tryHard()
+      vi.advanceTimersByTime(60_000)
+      return lock.tryHard()
+    }
+    expect(triesLater()).toBe(false)
+    owner.signal('SIGCONT')
+    await owner.call('keys')
+    expect(triesLater()).toBe(true)
+    lock.release()
   })
 
   test('writes no page once it has been robbed', async () => {

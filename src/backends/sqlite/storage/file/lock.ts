@@ -12,7 +12,7 @@ import {
   OWNER_ONLY_FOLDER,
   rename,
 } from './disk.js'
-import { liveness, ownerName } from './owner.js'
+import { isSuspended, liveness, ownerName } from './owner.js'
 
 const FREE = 'free'
 const HELD = 'h'
@@ -215,14 +215,22 @@ export class FileLock {
   #isAbandoned(name: string, path: string): boolean {
     const owner = liveness(name.slice(HELD.length))
     if (owner !== 'unknown') return owner === 'dead'
-    const changedAt = ifPresent(() => this.#disk.statSync(path))?.ctimeMs
+    const changedAt = this.#changedAt(path)
     if (changedAt === undefined) return false
     const known = this.#suspects.get(name)
     const since = known?.changedAt === changedAt ? known.since : performance.now()
     if (!known && this.#suspects.size >= MOST_SUSPECTS) this.#suspects.clear()
     this.#suspects.set(name, { changedAt, since })
     const watched = performance.now() - since
-    return watched > WATCHED_FOR && Math.max(watched, Date.now() - changedAt) > ABANDONED_AFTER
+    const age = Math.max(watched, Date.now() - changedAt)
+    if (watched <= WATCHED_FOR || age <= ABANDONED_AFTER) return false
+    this.#suspects.delete(name)
+    // It may have shown a sign of life while we asked.
+    return !isSuspended(name.slice(HELD.length)) && this.#changedAt(path) === changedAt
+  }
+
+  #changedAt(token: string): number | undefined {
+    return ifPresent(() => this.#disk.statSync(token))?.ctimeMs
   }
 
   /**

@@ -88,14 +88,39 @@ export function ownerName(): string {
   return ownName
 }
 
-export function liveness(name: string): Liveness {
-  const { host, boot, namespace, pid, thread, started } = parse(name)
+/** The owner's process id, if it means the same here. */
+function localPid({ host, boot, namespace, pid }: Owner): number | undefined {
   const here = parse(ownerName())
-  const sameHost = host !== undefined && host === here.host
-  if (boot !== here.boot) {
-    return sameHost && boot !== undefined && here.boot !== undefined ? 'dead' : 'unknown'
-  }
-  if (!pid || namespace !== here.namespace || (boot === undefined && !sameHost)) return 'unknown'
+  const sameMachine = boot !== undefined || (host !== undefined && host === here.host)
+  return sameMachine && boot === here.boot && namespace === here.namespace ? pid : undefined
+}
+
+/**
+ * Whether the owner's process is suspended, as by Ctrl-Z. Without `/proc` that takes running `ps`,
+ * so it is asked only of an owner that is about to lose the lock.
+ */
+export function isSuspended(name: string): boolean {
+  const pid = localPid(parse(name))
+  if (!pid || process.platform === 'win32') return false
+  const state = attempt(() =>
+    process
+      .getBuiltinModule('node:child_process')
+      .execFileSync('/bin/ps', ['-o', 'state=', '-p', String(pid)], {
+        stdio: 'pipe',
+        timeout: 5000,
+      }),
+  )
+  return String(state).trim().startsWith('T')
+}
+
+export function liveness(name: string): Liveness {
+  const owner = parse(name)
+  const { host, boot, thread, started } = owner
+  const here = parse(ownerName())
+  const comparable = host === here.host && ![host, boot, here.boot].includes(undefined)
+  if (comparable && boot !== here.boot) return 'dead'
+  const pid = localPid(owner)
+  if (!pid) return 'unknown'
   try {
     // Signal 0 is not sent; it only asks whether the process exists.
     process.kill(pid, 0)
