@@ -1,3 +1,4 @@
+import { contextOf } from '../store/context.js'
 import type { Store } from '../store/store.js'
 
 /**
@@ -61,8 +62,8 @@ export class KeyvAdapter {
   }
 
   /** Waits for pending writes. The store stays open, since others may be using it. */
-  disconnect(): Promise<void> {
-    return this.#store.flush()
+  async disconnect(): Promise<void> {
+    if (!contextOf(this.#store).gate.isShut) await this.#store.flush()
   }
 }
 

@@ -74,6 +74,11 @@ export function unpack(bytes: Uint8Array): StoredEntry | undefined {
   return header && toEntry(header, header.binary ? new Uint8Array(value) : decodeText(value))
 }
 
+/** The milliseconds that a server must keep an entry. Its clock need not be the store's. */
+export function lifetimeOf({ expiresAt }: StoredEntry, now: number): number | undefined {
+  return expiresAt === null ? undefined : Math.max(Math.ceil(expiresAt - now), 1)
+}
+
 /** A name of 40 hexadecimal digits, which suits any file system or server whatever the parts hold. */
 export function nameFor(...parts: Array<string | null>): string {
   return bytesToHex(sha256(encodeText(JSON.stringify(parts))).subarray(0, 20))

@@ -17,7 +17,7 @@ import {
   type Usage,
 } from '../backend.js'
 import { need } from '../capabilities.js'
-import { damaged, LAYOUT, nameFor } from '../envelope.js'
+import { damaged, LAYOUT, lifetimeOf, nameFor } from '../envelope.js'
 import {
   liveCollections,
   liveUsage,
@@ -30,7 +30,7 @@ import { Link } from '../servers/link.js'
 import { refuseDurability } from '../servers/location.js'
 import { soleAddress } from '../servers/one-key.js'
 import { entryOf, type KeyvRecord, parseRecord, toRecord } from './records.js'
-import type { KeyvStorage, Source } from './source.js'
+import type { KeyvStorage, Source, Write } from './source.js'
 
 /** How many entries a removal takes on at once. */
 const REMOVALS = 128
@@ -96,17 +96,12 @@ export class KeyvBackend<Adapter extends KeyvStorage> implements Backend {
     const source = this.#source
     if (checks.length > 0) need(this, 'atomic', 'A conditional commit')
     if (!source.exclusively) soleAddress(this.name, batch)
-    const writes = operations.map((operation) => this.#prepare(operation, now))
-
-    const work = async (adapter: KeyvStorage): Promise<boolean> => {
-      const found = await this.#read(adapter, checks)
-      if (checks.some(({ stamp }, at) => stamp !== (found[at]?.stamp ?? null))) return false
-      if (guard?.() === false) return false
-      for (const write of writes) await write(adapter)
-      return true
-    }
-    const names = [...operations, ...checks].map((it) => this.#nameOf(it))
-    const stored = await this.#link.run((it) => source.exclusively?.(it, names, work) ?? work(it))
+    const all = operations.map((operation) => this.#toWrite(operation, now))
+    const last = new Map(all.map((it) => [it.key, it]))
+    const stored = await this.#update(checks, [...last.keys()], (found) => {
+      const holds = checks.every(({ stamp }, at) => stamp === (found[at]?.stamp ?? null))
+      return holds && guard?.() !== false ? [...last.values()] : undefined
+    })
     const expiring = operations.filter((it) => it.type === 'put' && it.entry.expiresAt !== null)
     if (stored && source.sweep && expiring[0]) {
       const folder = this.#folderOf(expiring[0].collection)
@@ -174,17 +169,31 @@ export class KeyvBackend<Adapter extends KeyvStorage> implements Backend {
     })
   }
 
-  #prepare(operation: Operation, now: number): (adapter: KeyvStorage) => Promise<unknown> {
-    const name = this.#nameOf(operation)
-    if (operation.type === 'delete') return async (adapter) => adapter.delete(name)
-    const { expiresAt } = operation.entry
-    const record = toRecord(operation, operation.entry)
+  #toWrite(operation: Operation, now: number): Write {
+    const key = this.#nameOf(operation)
+    if (operation.type === 'delete') return { key }
+    const value = toRecord(operation, operation.entry)
     const limit = this.#source.maxRecordBytes
-    if (limit && byteLength(record) > limit) throw tooLarge('The entry', byteLength(record), limit)
-    const ttl = expiresAt === null ? undefined : Math.max(Math.ceil(expiresAt - now), 1)
-    return async (adapter) => {
-      if ((await adapter.set(name, record, ttl)) === false) throw new Error('it refused the write')
-    }
+    if (limit && byteLength(value) > limit) throw tooLarge('The entry', byteLength(value), limit)
+    return { key, value, ttl: lifetimeOf(operation.entry, now) }
+  }
+
+  /** Reads `addresses`, and makes the writes that `decide` gives. `others` are what else it writes. */
+  #update(
+    addresses: readonly Address[],
+    others: string[],
+    decide: (found: Array<StoredEntry | undefined>) => Write[] | undefined,
+  ): Promise<boolean> {
+    const { exclusively } = this.#source
+    const plan = async (adapter: KeyvStorage): Promise<Write[] | undefined> =>
+      decide(await this.#read(adapter, addresses))
+    const names = [...addresses.map((it) => this.#nameOf(it)), ...others]
+    return this.#link.run(async (adapter) => {
+      if (exclusively) return exclusively(adapter, names, plan)
+      const writes = await plan(adapter)
+      await Promise.all((writes ?? []).map((it) => write(adapter, it)))
+      return writes !== undefined
+    })
   }
 
   /** Removes the entries of which `still` holds when they are read again. */
@@ -195,18 +204,11 @@ export class KeyvBackend<Adapter extends KeyvStorage> implements Backend {
     const removed: string[] = []
     for (let at = 0; at < heads.length; at += REMOVALS) {
       const some = heads.slice(at, at + REMOVALS)
-      const names = some.map((head) => this.#nameOf(head))
-      const work = async (adapter: KeyvStorage): Promise<boolean> => {
-        const found = await this.#read(adapter, some)
-        for (const [index, { key }] of some.entries()) {
-          const entry = found[index]
-          if (!entry || !still(key, entry)) continue
-          await adapter.delete(names[index] as string)
-          removed.push(key)
-        }
-        return true
-      }
-      await this.#link.run((it) => this.#source.exclusively?.(it, names, work) ?? work(it))
+      await this.#update(some, [], (found) => {
+        const due = some.filter(({ key }, index) => found[index] && still(key, found[index]))
+        removed.push(...due.map(({ key }) => key))
+        return due.map((head) => ({ key: this.#nameOf(head) }))
+      })
     }
     return removed
   }
@@ -217,12 +219,16 @@ export class KeyvBackend<Adapter extends KeyvStorage> implements Backend {
     const { namespace, iterates } = this.#source
     const narrow = iterates === 'prefix' && collection !== undefined
     const start = narrow ? this.#folderOf(collection) : namespace
-    const pairs = await this.#link.run(async function* (adapter) {
-      yield* adapter.iterator?.(start) ?? []
-    })
+    const first = await this.#link.run((adapter) => ({ adapter }))
+    const pairs = (async function* () {
+      yield* first.adapter.iterator?.(start) ?? []
+    })()
     const heads = new Map<string, Head>()
     for (;;) {
-      const { done, value: pair } = await this.#link.run(() => pairs.next())
+      const { done, value: pair } = await this.#link.run((adapter) => {
+        if (adapter !== first.adapter) throw new Error('the connection was lost')
+        return pairs.next()
+      })
       if (done) return [...heads.values()]
       const record = parseRecord(pair[1])
       if (!record || (collection !== undefined && record.collection !== collection)) continue
@@ -231,4 +237,9 @@ export class KeyvBackend<Adapter extends KeyvStorage> implements Backend {
       heads.set(JSON.stringify([head.collection, head.key]), head)
     }
   }
+}
+
+async function write(adapter: KeyvStorage, { key, value, ttl }: Write): Promise<void> {
+  if (value === undefined) await adapter.delete(key)
+  else if ((await adapter.set(key, value, ttl)) === false) throw new Error('it refused the write')
 }

@@ -10,7 +10,7 @@ import { loadClients } from '../servers/client.js'
 import type { Connection } from '../servers/link.js'
 import { parseServerLocation } from '../servers/location.js'
 import { KeyvBackend } from './keyv-backend.js'
-import type { KeyvStorage } from './source.js'
+import type { KeyvStorage, Write } from './source.js'
 
 const TABLE = 'isocache'
 /** The first half of our advisory locks: "isoc" in ASCII. */
@@ -62,6 +62,7 @@ interface Pool extends Queryable {
 interface Adapter extends KeyvStorage {
   query: Query
   pool: Pool
+  setMany(records: Write[]): Promise<void>
 }
 
 type Clients = [
@@ -146,7 +147,7 @@ function queryOn(target: Queryable): Query {
 async function exclusively(
   adapter: Adapter,
   names: string[],
-  work: (adapter: KeyvStorage) => Promise<boolean>,
+  plan: (adapter: KeyvStorage) => Promise<Write[] | undefined>,
 ): Promise<boolean> {
   const locks = [...new Set(names.map((name) => name.slice(-2)))].sort()
   const locking = locks.map(
@@ -155,10 +156,16 @@ async function exclusively(
   const client = await adapter.pool.connect()
   try {
     await client.query([BEGIN, ...locking].join(';'))
-    const done = await work(Object.assign(Object.create(adapter), { query: queryOn(client) }))
+    const inside: Adapter = Object.assign(Object.create(adapter), { query: queryOn(client) })
+    const writes = await plan(inside)
+    const puts = writes?.filter(({ value }) => value !== undefined) ?? []
+    const gone = writes?.flatMap(({ key, value }) => (value === undefined ? [key] : [])) ?? []
+    if (puts.length > 0) await inside.setMany(puts)
+    if (gone.length > 0)
+      await client.query(`DELETE FROM public.${TABLE} WHERE key = ANY($1)`, [gone])
     await client.query('COMMIT')
     client.release()
-    return done
+    return writes !== undefined
   } catch (error) {
     client.release(true)
     throw error

@@ -12,6 +12,13 @@ export interface KeyvStorage {
   disconnect?(): unknown
 }
 
+/** A record to store, or without a value, one to delete. */
+export interface Write {
+  readonly key: string
+  readonly value?: string
+  readonly ttl?: number | undefined
+}
+
 /** Where a backend gets its adapter from, and what it may expect of it. */
 export interface Source<Adapter extends KeyvStorage = KeyvStorage>
   extends Omit<Endpoint<Adapter>, 'timeout' | 'onLost'> {
@@ -20,11 +27,14 @@ export interface Source<Adapter extends KeyvStorage = KeyvStorage>
   /** What `iterator` takes: the adapter's own namespace, or any start of a name. */
   readonly iterates: 'namespace' | 'prefix' | undefined
   readonly maxRecordBytes?: number
-  /** Runs `work` as one transaction, while nobody else writes to `names`. Keyv has no such thing. */
+  /**
+   * Makes the writes that `plan` gives, all or none, while nobody else writes to `names`, and says
+   * whether it gave any list. Keyv has no such thing.
+   */
   exclusively?(
     adapter: Adapter,
     names: string[],
-    work: (adapter: KeyvStorage) => Promise<boolean>,
+    plan: (adapter: KeyvStorage) => Promise<Write[] | undefined>,
   ): Promise<boolean>
   /** Removes some expired records whose names start with `folder`, where the server does not. */
   sweep?(adapter: Adapter, folder: string, now: number, writes: number): Promise<void>

@@ -12,7 +12,7 @@ import {
   type StoredEntry,
   scopeOf,
 } from '../backend.js'
-import { damaged, LAYOUT, NEWLINE, nameFor, pack, unpack } from '../envelope.js'
+import { damaged, LAYOUT, lifetimeOf, NEWLINE, nameFor, pack, unpack } from '../envelope.js'
 import type { Item, Server } from './server.js'
 
 /** Half the default limit on an item, which is also the most that Memcached keeps in one piece. */
@@ -81,7 +81,7 @@ export class Items {
   async write(put: Put, seal: string, now: number, over?: Item | null): Promise<boolean> {
     const name = this.nameOf(put)
     const record = pack(put.entry)
-    const expiry = expiryOf(put.entry, now)
+    const expiry = expiryOf(lifetimeOf(put.entry, now))
     if (record.length <= CHUNK_BYTES) {
       return this.server.put(name, concat([Buffer.from(`${seal}\n`), record]), expiry, over)
     }
@@ -141,9 +141,9 @@ function chunkNames(name: string, id: string, count: number): string[] {
 }
 
 /** When the server may drop the entry, which is never before `expiresAt`. Its clock ticks in seconds. */
-function expiryOf({ expiresAt }: StoredEntry, now: number): number {
-  if (expiresAt === null) return FOR_EVER
-  const seconds = Math.max(Math.ceil((expiresAt - now) / 1000), 0) + 1
+function expiryOf(lifetime: number | undefined): number {
+  if (lifetime === undefined) return FOR_EVER
+  const seconds = Math.ceil(lifetime / 1000) + 1
   if (seconds <= LONGEST_RELATIVE) return seconds
   const time = Math.ceil(Date.now() / 1000) + seconds + CLOCK_SLACK
   return time < 2 ** 31 ? time : FOR_EVER

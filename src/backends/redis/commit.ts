@@ -1,6 +1,6 @@
 import { CacheError } from '../../basics/errors.js'
 import type { Address, Batch, Operation, Query } from '../backend.js'
-import { pack } from '../envelope.js'
+import { lifetimeOf, pack } from '../envelope.js'
 import { selectsKey } from '../selection.js'
 import type { Feed } from './feed.js'
 import { escapeText, groupOf, type Names, type Part, toFields, unescapeText } from './names.js'
@@ -111,8 +111,7 @@ function rowOf(operation: Operation, now: number): { row?: string; ttl?: string 
   const { stamp, expiresAt, size, tags } = operation.entry
   return {
     row: `k${toFields([operation.key, `${stamp}`, `${expiresAt ?? ''}`, `${size}`, ...tags])}`,
-    // Relative, since the store's clock need not be the server's.
-    ttl: expiresAt === null ? undefined : `${Math.max(Math.ceil(expiresAt - now), 1)}`,
+    ttl: lifetimeOf(operation.entry, now)?.toString(),
   }
 }
 

@@ -1,10 +1,12 @@
 import type { Connection } from '../servers/link.js'
 import type { Host } from '../servers/location.js'
 
+/** The client knows a type of reply by its first byte, which for a string is `$`. */
+const AS_BYTES = { typeMapping: { ['$'.charCodeAt(0)]: Buffer } }
+
 /** What is used of the `redis` package, all of which its versions 5 and 6 share. */
 export interface RedisModule {
   createClient(options: object): RedisClient
-  readonly RESP_TYPES: { readonly BLOB_STRING: number }
   readonly ErrorReply: new () => Error
 }
 
@@ -13,7 +15,7 @@ export interface RedisClient {
   connect(): Promise<unknown>
   unref(): void
   destroy(): void
-  sendCommand(command: Array<string | Buffer>): Promise<unknown>
+  sendCommand(command: Array<string | Buffer>, options: object): Promise<unknown>
   subscribe(channels: string[], listener: (message: string) => void): Promise<void>
 }
 
@@ -30,7 +32,7 @@ export interface RedisSettings {
   readonly timeout: number
 }
 
-/** A client that gives strings as bytes, and leaves waiting and reconnecting to its `Link`. */
+/** A client that leaves waiting and reconnecting to its `Link`. */
 export function connectTo(
   { host, port }: Host,
   { redis, tls, database, username, password, timeout }: RedisSettings,
@@ -45,9 +47,14 @@ export function connectTo(
     username,
     password,
     RESP: 2,
-    commandOptions: { timeout: undefined, typeMapping: { [redis.RESP_TYPES.BLOB_STRING]: Buffer } },
+    commandOptions: { timeout: undefined },
   })
   client.on('error', lost)
   client.unref()
   return { ready: client.connect().then(() => client), close: () => client.destroy() }
+}
+
+/** Strings in the reply are bytes. */
+export function send<T>(client: RedisClient, command: Array<string | Buffer>): Promise<T> {
+  return client.sendCommand(command, AS_BYTES) as Promise<T>
 }

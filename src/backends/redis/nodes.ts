@@ -1,8 +1,9 @@
+import { ignore } from '../../basics/awaitable.js'
 import { CacheError, hasCode } from '../../basics/errors.js'
 import { sleep } from '../../basics/time.js'
 import { Link } from '../servers/link.js'
 import type { Host } from '../servers/location.js'
-import { connectTo, type RedisClient, type RedisSettings } from './connection.js'
+import { connectTo, type RedisClient, type RedisSettings, send } from './connection.js'
 import type { Part } from './names.js'
 import type { Script } from './scripts.js'
 
@@ -35,10 +36,13 @@ export class Nodes {
 
   async open(): Promise<void> {
     const seed = await this.tryEach((node) => node.link.connect())
-    if (!this.#settings.clustered) return
-    const ranges = (await seed.link.run((it) =>
-      it.sendCommand(['CLUSTER', 'SLOTS']),
-    )) as SlotRange[]
+    const { clustered, label } = this.#settings
+    // Not every user may ask, and then the first redirect tells.
+    const info = await seed.link.run((it) => send(it, ['INFO', 'cluster']).catch(ignore))
+    const enabled = /cluster_enabled:(\d)/.exec(String(info))?.[1]
+    if (enabled === (clustered ? '0' : '1')) throw wrongScheme(label, clustered)
+    if (!clustered) return
+    const ranges = await seed.link.run((it) => send<SlotRange[]>(it, ['CLUSTER', 'SLOTS']))
     for (const [, , ...nodes] of ranges) {
       for (const [host, port] of nodes) this.#node(String(host ?? '') || seed.host, port)
     }
@@ -94,7 +98,7 @@ export class Nodes {
       let cursor = '0'
       do {
         const command = ['SCAN', cursor, 'MATCH', pattern, 'COUNT', '2000', 'TYPE', 'zset']
-        const [next, keys] = (await link.run((it) => it.sendCommand(command))) as [Buffer, Buffer[]]
+        const [next, keys] = await link.run((it) => send<[Buffer, Buffer[]]>(it, command))
         found.push(...keys.map(String))
         cursor = String(next)
       } while (cursor !== '0')
@@ -113,13 +117,13 @@ export class Nodes {
     asking: boolean,
   ): Promise<unknown> {
     return node.link.run((client) => {
-      const send = (command: string, body: string): Promise<unknown> => {
-        if (asking) client.sendCommand(['ASKING']).catch(() => {})
-        return client.sendCommand([command, body, ...rest])
+      const call = (command: string, body: string): Promise<unknown> => {
+        if (asking) send(client, ['ASKING']).catch(ignore)
+        return send(client, [command, body, ...rest])
       }
-      return send('EVALSHA', script.sha)
+      return call('EVALSHA', script.sha)
         .catch((error) =>
-          /^NOSCRIPT/.test(error?.message) ? send('EVAL', script.source) : Promise.reject(error),
+          /^NOSCRIPT/.test(error?.message) ? call('EVAL', script.source) : Promise.reject(error),
         )
         .catch((error) => this.#refused(node, error))
     })
@@ -132,8 +136,7 @@ export class Nodes {
       // A script that met a moving slot half way may have written, and must not run twice.
       if (clustered && /non local key/.test(cause.message)) throw this.#unsettled()
       if (clustered) return new Redirect(cause.message)
-      const message = `${label} is a node of a cluster. Open it as redis+cluster://.`
-      throw new CacheError('INVALID_ARGUMENT', message, { cause })
+      throw wrongScheme(label, clustered)
     }
     if (/\bOOM /.test(cause.message)) {
       const message = `${label} is out of memory. Raise its maxmemory, or set a maxmemory-policy.`
@@ -169,4 +172,11 @@ export class Nodes {
     this.#nodes.set(`${node.host}:${node.port}`, node)
     for (const [number, route] of this.#routes) if (route === node) this.#routes.delete(number)
   }
+}
+
+function wrongScheme(label: string, clustered: boolean): CacheError {
+  const cure = clustered
+    ? 'no cluster. Open it as redis://'
+    : 'a cluster. Open it as redis+cluster://'
+  return new CacheError('INVALID_ARGUMENT', `${label} is ${cure}.`)
 }

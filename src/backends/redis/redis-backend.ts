@@ -157,7 +157,8 @@ export class RedisBackend implements Backend {
     damaged(key, this.#options)
     if (this.#options.readOnly) return undefined
     const operations = [{ type: 'delete', collection, key } as const]
-    await commitBatch(this.#redis, { operations, now: Date.now() })
+    // The store's clock is not known here, and by the epoch no other entry looks expired.
+    await commitBatch(this.#redis, { operations, now: 0 })
     return undefined
   }
 

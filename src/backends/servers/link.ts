@@ -132,7 +132,7 @@ export class Link<Client> {
     const bare = Object.assign(new Error(reason), { code: (cause as { code?: unknown })?.code })
     return new CacheError(
       'UNAVAILABLE',
-      `Cannot use ${label}: ${reason}. Check the server and the location; the next call tries again.`,
+      `Cannot use ${label} (${reason}). Check the server and the location; the next call tries again.`,
       { cause: secrets.length > 0 ? bare : cause },
     )
   }

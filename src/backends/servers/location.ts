@@ -32,6 +32,9 @@ export interface ServerLocation {
 const URL_PARTS =
   /^([^:]+):(?:\/\/(?:([^:/?#]*)(?::([^/?#]*))?@)?([^/?#@]*)(?:\/([^?#@]*))?)?(?:\?([^#@]*))?$/
 
+/** It may be a password that lacks its `@` and host. */
+const NOT_A_PORT = /:(?!\d+(?:,|$))[^,\]]*(?=,|$)/g
+
 export function badLocation(scheme: string, problem: string): CacheError {
   return new CacheError('INVALID_ARGUMENT', `The ${scheme}: location ${problem}.`)
 }
@@ -59,8 +62,7 @@ export function parseServerLocation(location: string): ServerLocation {
   const base = scheme + location.slice(scheme.length).replace(/\?.*/s, '')
   return {
     scheme,
-    // What is not plainly a host may be credentials that lack their `@`.
-    label: `${scheme}://${hosts.replace(/:(?!\d+(,|$))[^,\]]*(?=,|$)/g, '')}`,
+    label: `${scheme}://${hosts.replace(NOT_A_PORT, '')}`,
     hosts,
     username,
     password,
@@ -68,7 +70,9 @@ export function parseServerLocation(location: string): ServerLocation {
     namespace,
     parameters,
     url: others.length > 0 ? `${base}?${others.join('&')}` : base,
-    secrets: [secret, password, ...inQuery].filter((it): it is string => Boolean(it)),
+    secrets: [secret, password, ...inQuery, ...(hosts.match(NOT_A_PORT) ?? [])].filter(
+      (it): it is string => Boolean(it),
+    ),
   }
 }
 
