@@ -1,5 +1,5 @@
 /** Opens the store of a command, with no more rights than the command needs. */
-import { CacheError, hasCode, messageOf } from '../basics/errors.js'
+import { CacheError, hasCode } from '../basics/errors.js'
 import { parseLocation } from '../open/location.js'
 import { open } from '../open/open.js'
 import type { OpenOptions } from '../open/options.js'
@@ -33,29 +33,25 @@ export async function openStore(
   // Somebody who is looking into a damaged store does not want it swapped for an empty one.
   onCorrupt ??= parseLocation(location).options.onCorrupt ?? 'throw'
   const options = { collection, onCorrupt, onError: (error: Error) => warn(error.message) }
-  if (access === 'read') return openWithShards(location, { ...options, readOnly: true })
+  if (access === 'read') return openExisting(location, options)
   if (access === 'change') await requireStore(location)
-  return openWithShards(location, options)
+  return open(location, options)
 }
 
 async function requireStore(location: string): Promise<void> {
   try {
-    await (await openWithShards(location, { readOnly: true, onCorrupt: 'throw' })).close()
+    await (await openExisting(location, { onCorrupt: 'throw' })).close()
   } catch (error) {
     if (!hasCode(error, 'CORRUPT')) throw error
   }
 }
 
-/** An app has to state how many shards its store has. Here the store's own word will do. */
-async function openWithShards(location: string, options: OpenOptions): Promise<Store> {
+async function openExisting(location: string, options: OpenOptions): Promise<Store> {
   try {
-    return await open(location, options)
+    return await open(location, { ...options, readOnly: true })
   } catch (error) {
-    if (hasCode(error, 'NOT_FOUND')) {
-      throw new CacheError('NOT_FOUND', error.message.replace(' to open read-only', ''))
-    }
-    const recorded = /^This store was made with shards: (\d+)/.exec(messageOf(error))?.[1]
-    if (!recorded || parseLocation(location).options.shards !== undefined) throw error
-    return open(location, { ...options, shards: Number(recorded) })
+    if (!hasCode(error, 'NOT_FOUND')) throw error
+    // Whoever typed the command did not ask for read-only.
+    throw new CacheError('NOT_FOUND', error.message.replace(' to open read-only', ''))
   }
 }

@@ -56,6 +56,7 @@ describe.each(Object.entries(FORMS))('%s', (_, text) => {
 test.each([
   ['', 'data', {}],
   ['{}', 'data', {}],
+  ['[\n{"key":"a","value":1}\n]', 'data.jsonl', { a: 1 }],
   ['{"key":"a","value":1}', 'data', { a: 1 }],
   ['{"key":"a","value":1}', 'data.json', { a: 1 }],
   ['{"key":"secret","user":"ada"}', 'data.json', { key: 'secret', user: 'ada' }],

@@ -43,10 +43,9 @@ export async function readText(
 }
 
 function formOf(sample: string, label: string): 'jsonl' | 'json' {
-  if (/\.(jsonl|ndjson)$/i.test(label)) return 'jsonl'
   const [first = '', second, third] = sample.trim().split(/\s*\n\s*/, 3)
   if (first.startsWith('[')) return 'json'
-  if (!first.startsWith('{')) return 'jsonl'
+  if (!first.startsWith('{') || /\.(jsonl|ndjson)$/i.test(label)) return 'jsonl'
   if (second !== undefined) {
     // In one document, no object follows a line that has not opened a place for it.
     const standsAlone = (before: string, line = ''): boolean =>

@@ -1,8 +1,8 @@
 /** Reads all that a store holds, whatever its prefixes and versions. */
 import { RESERVED, type StoredEntry } from '../../backends/backend.js'
-import { need } from '../../backends/capabilities.js'
+import { can, unsupported } from '../../backends/capabilities.js'
 import { CacheError } from '../../basics/errors.js'
-import { type Context, fetchCollection } from '../../store/context.js'
+import type { Context } from '../../store/context.js'
 import { belongsTo, type Item, LAYOUT } from './item.js'
 
 export interface Dump {
@@ -18,18 +18,16 @@ const AT_ONCE_BYTES = 64 * 2 ** 20
 /** With `onlyOwn`, just the store's own collection with its structures and HTTP responses. */
 export async function dump(context: Context, onlyOwn: boolean): Promise<Dump> {
   const { backend, keys, now } = context
-  need(backend, 'listing', 'Reading a whole store')
+  if (!can(backend, 'listing') || !backend.collections) {
+    throw unsupported(backend.name, 'listing', 'Reading a whole store')
+  }
   if (keys.prefix !== '' || keys.version !== 1) {
     throw new CacheError(
       'INVALID_ARGUMENT',
       'A store is read with all its prefixes and versions. Leave them out of its location.',
     )
   }
-  if (!backend.collections && !onlyOwn) {
-    const message = `The ${backend.name} backend cannot list its collections. Give --collection.`
-    throw new CacheError('UNSUPPORTED', message)
-  }
-  const all = (await backend.collections?.(now())) ?? [context.collection, fetchCollection(context)]
+  const all = await backend.collections(now())
   const collections = all.filter(
     (name) => name !== LAYOUT && (!onlyOwn || belongsTo(name, context.collection)),
   )
