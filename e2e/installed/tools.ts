@@ -1,0 +1,52 @@
+/** The runtimes and tools that try the package, and a way to run them as a user would. */
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { existsSync, readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+
+const HERE = fileURLToPath(new URL('.', import.meta.url))
+export const ROOT = join(HERE, '../..')
+
+/** A file in the packages of this folder. */
+export const tool = (path: string) => join(HERE, 'node_modules', path)
+/** A file in the project's own development dependencies. */
+export const dependency = (path: string) => join(ROOT, 'node_modules', path)
+
+/** Without what `npm test` and Playwright add, and with every tool's calls home switched off. */
+const ENVIRONMENT = {
+  ...Object.fromEntries(
+    Object.entries(process.env).filter(
+      ([name]) =>
+        !/^(npm_(package|lifecycle|config_local_prefix)|FORCE_COLOR|NODE_ENV|ISOCACHE_)/.test(name),
+    ),
+  ),
+  NO_COLOR: '1',
+  DO_NOT_TRACK: '1',
+  DENO_NO_UPDATE_CHECK: '1',
+  npm_config_audit: 'false',
+  npm_config_fund: 'false',
+  npm_config_update_notifier: 'false',
+  npm_config_prefer_offline: 'true',
+}
+
+/** Gives all that the program printed, and throws it if the program fails. */
+export async function run(cwd: string, program: string, args: string[], env = {}) {
+  const child = spawn(program, args, { cwd, env: { ...ENVIRONMENT, ...env } })
+  let output = ''
+  for (const stream of [child.stdout, child.stderr]) {
+    stream.setEncoding('utf8').on('data', (text) => {
+      output += text
+    })
+  }
+  child.stdin.end()
+  const [code] = await once(child, 'close')
+  if (code !== 0) throw new Error(`${program} ${args.join(' ')} ended with ${code}:\n${output}`)
+  return output.trim()
+}
+
+export async function installTools() {
+  const { devDependencies } = JSON.parse(readFileSync(join(HERE, 'package.json'), 'utf8'))
+  if (Object.keys(devDependencies).every((name) => existsSync(tool(name)))) return
+  await run(HERE, 'npm', ['ci', '--include=dev'])
+}
