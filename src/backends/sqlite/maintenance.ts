@@ -63,7 +63,7 @@ export class Maintenance {
         replica.discard()
       },
     })
-    replica.read(() => {}, this.#writer.queue)
+    replica.refresh()
   }
 
   /** Does `work` under the lock, and stores it with a checkpoint. */

@@ -1,3 +1,4 @@
+import { ignore } from '../../basics/awaitable.js'
 import { CacheError, hasCode } from '../../basics/errors.js'
 import type { BackendOptions } from '../backend.js'
 import { rebuildIndexes } from './check.js'
@@ -91,6 +92,13 @@ export class Replica {
     } finally {
       if (locked) storage.unlock()
     }
+  }
+
+  /** Catches up for watchers' sake. The next call meets any failure again, and has somebody to tell. */
+  readonly refresh = (): void => {
+    try {
+      this.read(ignore, [])
+    } catch {}
   }
 
   /** A failed storage reports itself not intact, and trying again would only fail again. */

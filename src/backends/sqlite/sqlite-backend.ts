@@ -177,7 +177,7 @@ export class SqliteBackend implements Backend {
     // What happened before now is not news.
     if (prompt) this.#read(ignore)
     const unlisten = this.#replica.feed.listen(listener)
-    const unwatch = prompt ? this.#replica.storage.watch(this.#catchUp) : ignore
+    const unwatch = prompt ? this.#replica.storage.watch(this.#replica.refresh) : ignore
     return () => {
       unlisten()
       unwatch()
@@ -249,14 +249,6 @@ export class SqliteBackend implements Backend {
   #read<T>(query: (tables: Tables) => T): T {
     if (this.#closed) throw closed()
     return this.#replica.read(query, this.#writer.queue)
-  }
-
-  readonly #catchUp = (): void => {
-    try {
-      this.#read(ignore)
-    } catch {
-      // The next call meets the same failure, and has somebody to tell.
-    }
   }
 
   #commit(batch: Batch, submit: Submit): Awaitable<Committed | undefined> {
