@@ -1,3 +1,4 @@
+/// <reference lib="esnext.disposable" preserve="true" />
 import { aFunction, checkOptions, defined, oneOf } from '../basics/arguments.js'
 import { asyncDispose } from '../basics/dispose.js'
 import type { CacheError } from '../basics/errors.js'
