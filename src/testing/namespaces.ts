@@ -115,6 +115,15 @@ export function namespaces({ describe, test, expect }: Suite): void {
       expect([await made.get('key'), await plain.get('app.3.key')]).toEqual([1, 1])
     })
 
+    test('clear keeps to the keys that makeKey marks as ours', ['purge', 'listing'], async (t) => {
+      const plain = await t.open()
+      const site = plain.collection('default', { makeKey: (key) => `site/${key}` })
+      await Promise.all([plain.set('key', 1), site.set('key', 1)])
+      const folded = plain.collection('default', { prefix: 'app', makeKey: (key) => key.slice(-1) })
+      expect(await codeOf(folded.clear())).toBe('UNSUPPORTED')
+      expect([await site.clear(), await plain.keys()]).toEqual([1, ['key']])
+    })
+
     test('keys are listed only if makeKey can be undone', ['listing'], async ({ open }) => {
       const store = await open({ makeKey: (key) => `site/${key}` })
       await store.set('key', 1)
