@@ -1,4 +1,3 @@
-import type { Backend } from '../backends/backend.js'
 import { aFunction, defined } from '../basics/arguments.js'
 import { type Awaitable, ignore } from '../basics/awaitable.js'
 import { CacheError, show } from '../basics/errors.js'
@@ -11,8 +10,8 @@ import { decode } from '../values/decode.js'
 import { encode } from '../values/encode.js'
 import type { Encoded } from '../values/formats.js'
 import { Draft } from './draft.js'
+import { guardedByHeader, HEADER } from './guarded.js'
 
-const HEADER = 'header'
 const LAYOUT = 1
 
 /** What tells one kind of structure from another. */
@@ -44,7 +43,7 @@ export class Ledger<H extends object> {
   ): Ledger<H> {
     if (store instanceof Ledger) return store
     const home = homeOf(store, kind.name, name, 'groups')
-    const backend = home.buffered ? home.backend : checkingHeaderOnly(home.backend)
+    const backend = home.buffered ? home.backend : guardedByHeader(home)
     return new Ledger<H>({ ...home, backend }, kind, defined(options))
   }
 
@@ -109,19 +108,5 @@ export class Ledger<H extends object> {
         `This ${name} is stored with ${option} ${show(kept)}, not ${show(given)}. ${cure}`,
       )
     }
-  }
-}
-
-/** The header stands for every other condition, listings too, which not all backends can check. */
-function checkingHeaderOnly(backend: Backend): Backend {
-  return {
-    name: backend.name,
-    capabilities: [...backend.capabilities, 'listingChecks'],
-    get: (collection, key) => backend.get(collection, key),
-    scan: (scan) => backend.scan(scan),
-    commit: ({ operations, checks, now }) =>
-      backend.commit({ operations, checks: checks?.filter(({ key }) => key === HEADER), now }),
-    hold: backend.hold?.bind(backend),
-    close: ignore,
   }
 }
