@@ -5,6 +5,8 @@ import { startTimer } from '../../basics/time.js'
 /** Time is counted in steps, so that a pause of this process is not blamed on the server. */
 const STEPS = 8
 
+type Fail = (error: CacheError) => void
+
 export interface Connection<Client> {
   readonly ready: Promise<Client>
   /** Is also called on a connection that failed, or that is not ready yet. */
@@ -30,7 +32,10 @@ export interface Endpoint<Client> {
 export class Link<Client> {
   readonly #endpoint: Endpoint<Client>
   /** How to fail each open request, oldest first. */
-  readonly #requests = new Set<(error: CacheError) => void>()
+  readonly #requests = new Set<Fail>()
+  /** Kept from one request to the next: a new iterator would step over all that were deleted. */
+  #queue: Iterator<Fail, undefined> | undefined
+  #oldest: Fail | undefined
   #connection: Connection<Client> | undefined
   #timer: ReturnType<typeof setTimeout> | undefined
   #closed = false
@@ -44,7 +49,10 @@ export class Link<Client> {
     if (this.#closed) return Promise.reject(closed())
     return new Promise<T>((resolve, reject) => {
       const connection = this.#connection ?? this.#connect()
-      if (this.#requests.add(reject).size === 1) this.#wait(STEPS)
+      if (this.#requests.add(reject).size === 1) {
+        this.#queue = this.#requests.values()
+        this.#timeNext()
+      }
       connection.ready
         // A write that was reported as failed must not be sent after all.
         .then((client) => (this.#requests.has(reject) ? request(client) : Promise.reject()))
@@ -105,14 +113,17 @@ export class Link<Client> {
   }
 
   /** Only the oldest request is timed, so a long queue does not fail while it moves. */
-  #finish(request: (error: CacheError) => void): void {
-    const [oldest] = this.#requests
-    this.#requests.delete(request)
-    if (request !== oldest) return
+  #finish(request: Fail): void {
+    if (!this.#requests.delete(request) || request !== this.#oldest) return
     clearTimeout(this.#timer)
     const { linger } = this.#endpoint
-    if (this.#requests.size > 0) this.#wait(STEPS)
+    if (this.#requests.size > 0) this.#timeNext()
     else if (linger) this.#timer = startTimer(() => this.#hangUp(closed()), linger)
+  }
+
+  #timeNext(): void {
+    this.#oldest = this.#queue?.next().value
+    this.#wait(STEPS)
   }
 
   #wait(steps: number): void {
