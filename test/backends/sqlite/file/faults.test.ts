@@ -39,7 +39,10 @@ async function live(disk, fault, durability) {
   const start = () => persist(() => openOnDisk(path, disk.changes, { durability }))
   let store = await start()
   let state = {}
+  let stepsAfterFault = 0
   for (const step of steps) {
+    // Two more steps show that the store works on; the rest is as in a life without faults.
+    if (disk.struck && ++stepsAfterFault > 2) break
     const allowed = [brief(state)]
     state = step.apply(state)
     // Its last sync comes when the old state is gone, and so cannot be taken back.
@@ -111,6 +114,23 @@ test('writes go on in the log while the database cannot grow, and that is report
   await store.close()
   expect(fs.statSync(`${path}-log`).size).toBeLessThan(100)
   expect(await integrityOf(path)).toBe('ok')
+})
+
+test('a restore that has taken effect is not reported as failed', async () => {
+  const snapshot = await withStore('memory:', {}, (store) => store.snapshot())
+  const path = newPath()
+  let broken = false
+  const openSync = (name, ...rest) => {
+    if (broken && name === path) throw systemError('EIO')
+    return fs.openSync(name, ...rest)
+  }
+  const store = await openOnDisk(path, { openSync })
+  await store.set('replaced', 1)
+  broken = true
+  await store.restore(snapshot)
+  broken = false
+  expect(await store.keys()).toEqual([])
+  await store.close()
 })
 
 test('a first write is not served when its file cannot be made durable', async () => {
