@@ -2,6 +2,7 @@ import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { gzipSync } from 'node:zlib'
 import { beforeEach, describe, expect, test } from 'vitest'
 import { Deque, Index } from '../../src/index.js'
+import { describeWith, useMemcached, usePostgres, useRedis } from '../backends/servers/processes.js'
 import { scratchFolders } from '../testing/scratch.js'
 import { workplace } from './isocache.js'
 
@@ -68,6 +69,37 @@ describe('moving a whole store', () => {
     await here.using('b.db', expectFilled, { shards: 3 })
     await here.json(['copy', 'b.db', 'c.db'])
     expect(await exported('c.db')).toBe(await exported('a.db'))
+  })
+
+  async function expectRoundTrip(location) {
+    await here.json(['copy', 'a.db', location])
+    await here.json(['copy', location, 'back.db'])
+    expect(await exported('back.db')).toBe(await exported('a.db'))
+    expect(await here.json(['get', location, 'digits'])).toBe('456')
+  }
+
+  test('copy keeps everything, into a folder and out again', () => expectRoundTrip('dir:folder'))
+
+  describeWith('redis-server', 'with Redis', () => {
+    const server = useRedis()
+    test('copy keeps everything, there and back', () =>
+      expectRoundTrip(`redis://${server.address}`))
+  })
+
+  describeWith('postgres', 'with PostgreSQL', () => {
+    const server = usePostgres()
+    test('copy keeps everything, there and back', () =>
+      expectRoundTrip(`postgres://postgres@${server.address}/postgres`))
+  })
+
+  describeWith('memcached', 'with Memcached', () => {
+    const server = useMemcached()
+    test('copy can fill it, and says why it cannot read it', async () => {
+      const location = `memcached://${server.address}`
+      await here.json(['copy', 'a.db', location])
+      expect(await here.json(['get', location, 'digits'])).toBe('456')
+      expect((await here.run(['copy', location, 'back.db'])).stderr).toMatch(/'listing' capability/)
+    })
   })
 
   test('copying a store onto itself loses nothing', async () => {
