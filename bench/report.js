@@ -3,6 +3,9 @@ import { median } from './workload.js'
 
 const goals = []
 
+/** How many times as fast as a peer we are, by the name of the comparison. */
+export const speeds = []
+
 /** The median of each figure, however deep, over several results of one shape. */
 function medians(results) {
   if (typeof results[0] === 'number') return median(results)
@@ -50,6 +53,7 @@ export function callTable(title, results, calls, compare = true) {
 export const note = (text) => console.log(`${text}\n`)
 
 export function atLeast(name, measured, goal) {
+  speeds.push([name, measured])
   goals.push([name, measured, `at least ${goal}`, measured >= goal ? 'met' : '**missed**'])
 }
 
