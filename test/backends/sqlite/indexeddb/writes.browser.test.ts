@@ -1,7 +1,8 @@
 import { describe, expect, test } from 'vitest'
 import { dump, failNextWrite, MIB, openStore, PATIENT, spy } from './database.js'
 
-const bytesIn = (value) => (value.bytes ?? value).byteLength ?? JSON.stringify(value).length
+const bytesIn = (value) =>
+  value.bytes?.size ?? (value.bytes ?? value).byteLength ?? JSON.stringify(value).length
 const total = (values) => values.reduce((sum, value) => sum + bytesIn(value), 0)
 
 describe('the cost of a write', () => {

@@ -202,12 +202,13 @@ export class IdbStorage extends MemoryCopy implements Storage {
     }
   }
 
-  async #catchUp({ store }: Transaction): Promise<Stored> {
+  async #catchUp(transaction: Transaction): Promise<Stored> {
+    const { store } = transaction
     const inTime = <T>(work: Promise<T>): Promise<T> => this.#connection.inTime(work)
     const condemned = this.#condemned
     if (condemned && (await inTime(layout.hasHead(store, condemned.stored)))) return NOTHING
     if (condemned === this.#condemned) this.#condemned = undefined
-    return layout.catchUp(store, this.contents, inTime)
+    return layout.catchUp(transaction, this.contents, inTime)
   }
 
   /** Makes `stored` what is read from now on. */

@@ -8,8 +8,8 @@ import { CacheError } from '../../../../basics/errors.js'
 import { damaged, FORMAT_VERSION, newerFormat, readGeneration } from '../header.js'
 import type { Contents } from '../memory-copy.js'
 import { type Pages, readFromPages } from '../storage.js'
-import { assemble, repack, type Segment, type Segments } from './segments.js'
-import { unlessLost } from './transaction.js'
+import { assemble, fromStored, repack, type Segment, type Segments, toStored } from './segments.js'
+import { type Transaction, unlessLost } from './transaction.js'
 
 interface Head {
   readonly format: number
@@ -54,10 +54,11 @@ function extended(stored: Stored, items: unknown[]): Stored {
  * which waits for the transactions before this one.
  */
 export async function catchUp(
-  store: IDBObjectStore,
+  transaction: Transaction,
   known: Stored,
   inTime: <T>(work: Promise<T>) => Promise<T>,
 ): Promise<Stored> {
+  const { store } = transaction
   const last = known.problem ? 0 : lastKey(known)
   const [anchor, items] = await inTime(
     Promise.all([
@@ -66,10 +67,11 @@ export async function catchUp(
     ]),
   )
   // If our last item is gone, there has been a checkpoint.
-  return anchor !== undefined && items ? extended(known, items) : load(store, known)
+  return anchor !== undefined && items ? extended(known, items) : load(transaction, known)
 }
 
-async function load(store: IDBObjectStore, known: Stored): Promise<Stored> {
+async function load(transaction: Transaction, known: Stored): Promise<Stored> {
+  const { store } = transaction
   const [keys, all] = await Promise.all([
     promisifyRequest(store.getAllKeys(logAfter(0))) as Promise<number[]>,
     unlessLost(store.getAll(logAfter(0))),
@@ -86,10 +88,15 @@ async function load(store: IDBObjectStore, known: Stored): Promise<Stored> {
     if (!isHead(head) || lost.length > 0 || keys.at(-1) !== first + records.length) {
       throw damaged('part of its log is missing')
     }
-    const segments = await Promise.all(
-      head.segments.map(async (key): Promise<[string, Segment]> => {
-        return [key, known.segments.get(key) ?? (await unlessLost(store.get(key)))]
-      }),
+    const segments = await transaction.outlast(
+      Promise.all(
+        head.segments.map(async (key): Promise<[string, Segment]> => {
+          return [
+            key,
+            known.segments.get(key) ?? (await unlessLost(store.get(key)).then(fromStored)),
+          ]
+        }),
+      ),
     )
     return extended(identified(checkpointed(first, head.size, new Map(segments))), records)
   } catch (error) {
@@ -129,7 +136,7 @@ export function checkpoint(
   const key = (lastKey(stored) || Math.floor(Math.random() * 2 ** 52)) + 1
   store.delete(logAfter(0))
   for (const name of before.keys()) if (!segments.has(name)) store.delete(name)
-  for (const [name, segment] of segments) if (!before.has(name)) store.add(segment, name)
+  for (const [name, segment] of segments) if (!before.has(name)) store.add(toStored(segment), name)
   store.add({ format: FORMAT_VERSION, size, segments: [...segments.keys()] } satisfies Head, key)
   return checkpointed(key, size, segments)
 }

@@ -19,6 +19,28 @@ const MOST_PAGES = 1024
 /** A segment with fewer live pages is merged into the next, which keeps their number down. */
 const FEWEST_PAGES = 64
 
+/** From this size on, Chromium reads a Blob twice as fast as a buffer. */
+const BLOB_BYTES = 256 * 1024
+
+/** Other browsers get buffers, since Safari cannot store a Blob in a private window. */
+export function toStored(segment: Segment): object {
+  const chromium = globalThis.navigator?.userAgent.includes('Chrome/')
+  const large = segment.bytes.byteLength >= BLOB_BYTES
+  return chromium && large ? { ...segment, bytes: new Blob([segment.bytes]) } : segment
+}
+
+/** A Blob whose file the browser has lost stays a Blob, which {@link assemble} calls damage. */
+export async function fromStored(stored: Segment): Promise<Segment> {
+  const bytes: unknown = stored?.bytes
+  if (!(bytes instanceof Blob)) return stored
+  try {
+    return { ...stored, bytes: await bytes.arrayBuffer() }
+  } catch (error) {
+    if (/^Not(Found|Readable)Error$/.test((error as Error).name)) return stored
+    throw error
+  }
+}
+
 export function assemble(segments: Segments, size: number): Pages {
   const pages: Pages = new Map()
   for (const segment of segments.values()) {

@@ -37,6 +37,12 @@ export class Transaction {
     while (waiting)
   }
 
+  /** Waits for work that is not all requests, and can still write afterwards if it could before. */
+  async outlast<T>(work: Promise<T>): Promise<T> {
+    if (this.store.transaction.mode !== 'readonly') await this.keepAlive(work.then(ignore, ignore))
+    return work
+  }
+
   #end(how: 'commit' | 'abort'): void {
     try {
       this.store.transaction[how]()
