@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs'
+import { readFileSync } from 'node:fs'
 import { playwright } from '@vitest/browser-playwright'
 import { defineConfig, type ViteUserConfig } from 'vitest/config'
 import { launchOptions } from './scripts/chromium.js'
@@ -31,11 +31,7 @@ function library(target: 'node' | 'browser'): ViteUserConfig['build'] {
     minify: false,
     ssr: node,
     lib: {
-      entry: Object.fromEntries(
-        Object.entries({ ...PORTABLE, ...(node ? NODE_ONLY : BROWSER_ONLY) }).filter(([, path]) =>
-          existsSync(path),
-        ),
-      ),
+      entry: { ...PORTABLE, ...(node ? NODE_ONLY : BROWSER_ONLY) },
       formats: ['es'],
     },
     rolldownOptions: {
