@@ -62,10 +62,16 @@ describeWith('postgres', 'PostgreSQL', () => {
   })
 
   it('fromKeyv takes the stock adapter, and a listing that fails is not cut short in silence', async () => {
-    const store = await openStore(fromKeyv(new KeyvPostgres({ uri: url(), table: 'stock' })))
+    const uri = `${url()}?application_name=stock`
+    const store = await openStore(fromKeyv(new KeyvPostgres({ uri, table: 'stock' })))
     await Promise.all(times(25, (n) => store.set(`key\0${n}`, n, { tags: [`tag${n % 5}`] })))
     expect([await store.evict('tag0'), await store.count()]).toEqual([5, 20])
     await server.command('DROP TABLE stock')
     expect(await codeOf(store.keys())).toBe('UNAVAILABLE')
+
+    // The stock adapter throws out of the blue if the server stops before its sockets have closed.
+    await store.close()
+    const sessions = "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'stock'"
+    await expect.poll(() => server.command(sessions), { timeout: 30_000 }).toBe('0')
   })
 })
