@@ -14,9 +14,11 @@ import { changeCounter, inspect } from './storage/header.js'
 import type { Image, Storage } from './storage/storage.js'
 import { Tables } from './tables.js'
 
-/** A checkpoint is due at either, which bounds what an open replays and a process holds. */
+/** A checkpoint is due at any of these, which bounds what an open replays and a process holds. */
 export const LOG_BYTES = 2 ** 20
 const LOG_MUTATIONS = 16_384
+/** Changed pages that have overflowed SQLite's cache, as scattered writes to a large file do. */
+const SPILLED_PAGES = 512
 
 /** A write that is waiting for the lock. */
 export interface Pending {
@@ -45,7 +47,8 @@ export class Replica {
 
   /** How full the log is; at 1 a checkpoint is due. */
   get fullness(): number {
-    return Math.max(this.storage.logSize / LOG_BYTES, this.#mutations / LOG_MUTATIONS)
+    const spilled = (this.#open?.file.writtenPages ?? 0) / SPILLED_PAGES
+    return Math.max(this.storage.logSize / LOG_BYTES, this.#mutations / LOG_MUTATIONS, spilled)
   }
 
   /** The database as SQLite has written it so far. */

@@ -1,6 +1,6 @@
 import type { StoredRow } from './rows.js'
 
-const CAPACITY = 16 * 2 ** 20
+const CAPACITY = 10 * 2 ** 20
 /** Roughly what V8 spends on a row besides its key and value. */
 const ROW_OVERHEAD = 200
 const LARGEST_ROW = 16 * 1024

@@ -45,7 +45,7 @@ CREATE TABLE history (first INTEGER PRIMARY KEY, changes TEXT NOT NULL);
 export const SETTINGS = `
 PRAGMA journal_mode = MEMORY;
 PRAGMA temp_store = MEMORY;
-PRAGMA cache_size = -24000;
+PRAGMA cache_size = -12000;
 PRAGMA trusted_schema = OFF;
 PRAGMA cell_size_check = ON;
 `

@@ -18,6 +18,10 @@ export class StagedFile implements VirtualFile {
     this.size = image.size
   }
 
+  get writtenPages(): number {
+    return this.#pages.size
+  }
+
   read(offset: number, into: Uint8Array): void {
     if (offset >= this.size) into.fill(0)
     else if (!readFromPages(this.#pages, offset, into)) this.#image.read(offset, into)
