@@ -1,5 +1,6 @@
 /** Between the messages of `node:http` and those of the web. */
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http'
+import { members } from '../headers/lists.js'
 import type { Visit } from './render.js'
 
 /** What Express adds to a request. Its `protocol` and `hostname` go by `trust proxy`. */
@@ -14,16 +15,28 @@ export function visitOf(request: IncomingMessage & ExpressParts): Visit | undefi
   const { method = 'GET', originalUrl: path = request.url ?? '', hostname = '' } = request
   const protocol = request.protocol ?? ('encrypted' in request.socket ? 'https' : 'http')
   const host = String(request.headers.host ?? request.headers[':authority'] ?? '')
-  const forwarded = hostname !== '' && host.replace(/:\d+$/, '') !== hostname
-  const url = `${protocol}://${forwarded ? hostname : host}${path}`
+  const forwarded = forwardedHost(request, host)
+  const url = `${protocol}://${forwarded ?? host}${path}`
   if (!path.startsWith('/')) return undefined
   // The parts stay apart and as they came: `/a/../b` is not `/b` to a router, nor is `Host: x/b?`.
-  const address = [protocol, host, hostname, path]
+  const address = [protocol, host, forwarded ?? hostname, path]
   try {
     return { method, url: new URL(url), address, headers: toHeaders(request.headers) }
   } catch {
     return undefined
   }
+}
+
+/** The host that a trusted proxy names in the place of `host`, with the port that `hostname` lacks. */
+function forwardedHost(request: IncomingMessage & ExpressParts, host: string): string | undefined {
+  const { hostname, headers } = request
+  if (!hostname || withoutPort(host) === hostname) return undefined
+  const [named = ''] = members(String(headers['x-forwarded-host'] ?? ''))
+  return withoutPort(named) === hostname ? named : hostname
+}
+
+function withoutPort(host: string): string {
+  return host.replace(/:\d+$/, '')
 }
 
 export function toHeaders(fields: OutgoingHttpHeaders): Headers {

@@ -82,6 +82,16 @@ test('behind a trusted proxy, the forwarded URL is the key and is what a purge n
   expect([await on('a.test'), await on('b.test')]).toEqual(['3', '2'])
 })
 
+test('behind a trusted proxy, two ports of one host have pages of their own', async () => {
+  const { text, cache } = await site((app, cache, view) =>
+    app.set('trust proxy', true).use(cache, view),
+  )
+  const on = (port) => text('/', { 'x-forwarded-host': `a.test:${port}, proxy.test` })
+  expect([await on(8080), await on(9090), await on(8080)]).toEqual(['1', '2', '1'])
+  await cache.invalidate('http://a.test:8080/')
+  expect([await on(8080), await on(9090)]).toEqual(['3', '2'])
+})
+
 test('a page that its handler ends because the visitor left is not stored', async () => {
   const ended = latch()
   const half = (_, response) => {
