@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest'
 import { parseJson } from '../../src/cli/json.js'
 import { readDocument } from '../../src/cli/sources/json-document.js'
 import { readText } from '../../src/cli/sources/text.js'
+import { fromLine } from '../../src/cli/transfer/lines.js'
 import { decode } from '../../src/values/decode.js'
 
 async function* inPieces(whole, size) {
@@ -98,6 +99,21 @@ test.each([
   ['{\n"a": 1\n}\n{\n"b": 2\n}', 4],
 ])('the mistake in %j is put on line %i', async (text, line) => {
   await expect(read(text)).rejects.toThrow(new RegExp(`^line ${line} of`))
+})
+
+test('a long run of spaces in a value does not hold up the import', async () => {
+  const value = ' '.repeat(500_000)
+  expect(await read(JSON.stringify({ key: 'a', value }))).toEqual({ a: value })
+})
+
+test.each([
+  [{ expiresAt: 5, ttl: null }, [5, undefined]],
+  [{ expiresAt: null, ttl: '1h' }, [undefined, '1h']],
+  [{ expiresAt: null, ttl: null }, [null, undefined]],
+  [{ ttl: null }, [undefined, null]],
+])('of expiresAt and ttl in %j, a null gives way to the other', (fields, expected) => {
+  const { expiresAt, ttl } = fromLine({ key: 'a', value: 1, ...fields })
+  expect([expiresAt, ttl]).toEqual(expected)
 })
 
 test('a document gives what JSON.parse gives, wherever it is cut into pieces', async () => {

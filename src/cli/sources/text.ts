@@ -43,7 +43,8 @@ export async function readText(
 }
 
 function formOf(sample: string, label: string): 'jsonl' | 'json' {
-  const [first = '', second, third] = sample.trim().split(/\s*\n\s*/, 3)
+  const lines = sample.split('\n').map((line) => line.trim())
+  const [first = '', second, third] = lines.filter((line) => line !== '')
   if (first.startsWith('[')) return 'json'
   if (!first.startsWith('{') || /\.(jsonl|ndjson)$/i.test(label)) return 'jsonl'
   if (second !== undefined) {

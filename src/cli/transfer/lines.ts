@@ -97,8 +97,7 @@ export function fromLine(parsed: unknown): Item {
     key,
     isStoredKey: 'storedKey' in line,
     ...contentOf(line, key),
-    expiresAt: epochOf(line.expiresAt),
-    ttl: line.ttl,
+    ...lifetimeOf(line),
     storedAt: epochOf(line.storedAt) ?? undefined,
     tags: line.tags ?? undefined,
     meta: line.meta,
@@ -122,6 +121,13 @@ function contentOf(line: Line, key: string): Encoded {
     if (hasCode(error, 'VALIDATION')) return encoded
     throw error
   }
+}
+
+/** Alone, a `null` is never. Beside the other field it is only an empty column. */
+function lifetimeOf({ expiresAt, ttl }: Line): Pick<Item, 'expiresAt' | 'ttl'> {
+  if (ttl === null && expiresAt !== undefined) return { expiresAt: epochOf(expiresAt) }
+  if (expiresAt === null && ttl !== undefined) return { ttl }
+  return { expiresAt: epochOf(expiresAt), ttl }
 }
 
 function epochOf(time: number | string | null | undefined): number | null | undefined {
