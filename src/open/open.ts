@@ -30,13 +30,14 @@ export async function open<S extends Schema = Schema, K extends Schemas = NoKeys
 ): Promise<StoreOf<S, K>> {
   checkOptions(options, OPEN_RULES, 'open')
   const target = resolve(location)
-  const settings: OpenOptions = { ...('rest' in target && target.options), ...defined(options) }
+  const settings: OpenOptions = { ...(isLocation(target) && target.options), ...defined(options) }
   checkOptions(settings, OPEN_RULES, 'open')
 
   const errors = new Errors()
   if (settings.onError) errors.listen(settings.onError)
   const { durability = 'normal', onCorrupt = 'reset', readOnly = false, wasm } = settings
-  const timeout = toMilliseconds(settings.timeout ?? DEFAULT_TIMEOUT, 'timeout')
+  const { timeout: patience = DEFAULT_TIMEOUT } = settings
+  const timeout = toMilliseconds(patience, 'timeout')
   const backendOptions = { durability, onCorrupt, readOnly, timeout, wasm, report: errors.report }
 
   const backend = await connect(target, settings.shards, backendOptions).catch((error) => {
@@ -68,6 +69,11 @@ function resolve(location: unknown): Location | Backend {
   throw invalid('The location', 'a path, a URL or a Backend (options come second)', location)
 }
 
+/** A user's backend may have members of any name, so it is known by one that it must have. */
+function isLocation(target: Location | Backend): target is Location {
+  return !('commit' in target)
+}
+
 function defaultLocation(): Location {
   const variables = platform.environment(['ISOCACHE_URL', 'ISOCACHE_COLLECTION', 'ISOCACHE_TTL'])
   const { ISOCACHE_URL: url, ISOCACHE_COLLECTION: collection, ISOCACHE_TTL: ttl } = variables
@@ -81,13 +87,13 @@ async function connect(
   shards: number | undefined,
   options: BackendOptions,
 ): Promise<Backend> {
-  if ('rest' in target && SQLITE_SCHEMES.includes(target.scheme ?? 'sqlite')) {
+  if (isLocation(target) && SQLITE_SCHEMES.includes(target.scheme ?? 'sqlite')) {
     return openSqlite(target, shards, options)
   }
   if (shards !== undefined && shards > 1) {
     throw new CacheError('UNSUPPORTED', 'Only the SQLite backends take the shards option.')
   }
-  if ('rest' in target) return factoryFor(target.scheme as string)(target.rest, options)
+  if (isLocation(target)) return factoryFor(target.scheme as string)(target.rest, options)
   target.configure?.(options)
   return target
 }

@@ -62,6 +62,18 @@ describe('backends of your own', () => {
     expect(timeouts).toEqual([2000])
   })
 
+  it('may have members of any name', async () => {
+    const store = await open({ ...nullBackend(), rest: {}, options: { retries: 3 } })
+    expect(await store.has('key')).toBe(false)
+    await store.close()
+  })
+
+  it('wait without limit when timeout is null', async () => {
+    const configure = vi.fn()
+    await (await open({ ...nullBackend(), configure }, { timeout: null })).close()
+    expect(configure.mock.calls).toMatchObject([[{ timeout: Infinity }]])
+  })
+
   it("cannot take a drive letter or SQLite's schemes", async () => {
     for (const scheme of ['c', 'a b', 'sqlite', 'file', undefined]) {
       expect(await codeOf(() => registerBackend(scheme, nullBackend))).toBe('INVALID_ARGUMENT')
