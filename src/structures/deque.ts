@@ -161,8 +161,7 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
   async resize(maxLength: number | null): Promise<void> {
     aMaxLength(maxLength, 'maxLength')
     return this.#ledger.run((sequence) => {
-      sequence.header.maxLength = maxLength === Infinity ? null : maxLength
-      sequence.changed = true
+      this.#ledger.changeOption(sequence, 'maxLength', maxLength === Infinity ? null : maxLength)
       sequences.trim(sequence, 'front')
     })
   }

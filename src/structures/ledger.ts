@@ -33,6 +33,8 @@ export class Ledger<H extends object> {
   readonly #turns: Turns
   /** The options that were given, until they are known to be the stored ones. */
   #options: Partial<H>
+  /** Those that this object or its transactions have changed, and that may therefore differ. */
+  readonly #changedOptions: Set<string>
 
   /** `store` may be the ledger of a transaction, which is how a structure makes its `tx`. */
   static of<H extends object>(
@@ -47,10 +49,16 @@ export class Ledger<H extends object> {
     return new Ledger<H>({ ...home, backend }, kind, defined(options))
   }
 
-  private constructor(context: Context, kind: Kind<H>, options: Partial<H>) {
+  private constructor(
+    context: Context,
+    kind: Kind<H>,
+    options: Partial<H>,
+    changedOptions = new Set<string>(),
+  ) {
     this.context = context
     this.#kind = kind
     this.#options = options
+    this.#changedOptions = changedOptions
     this.#turns = new Turns(context)
   }
 
@@ -78,9 +86,15 @@ export class Ledger<H extends object> {
       aFunction(work, 'The argument of transact')
       if (!this.#turns.isIdle) await this.#turns.run(ignore)
       return transact(this.context, (tx) =>
-        work(front(new Ledger(tx, this.#kind, this.#options) as never)),
+        work(front(new Ledger(tx, this.#kind, this.#options, this.#changedOptions) as never)),
       )
     })
+  }
+
+  changeOption<K extends keyof H & string>(draft: Draft<H>, option: K, value: H[K]): void {
+    draft.header[option] = value
+    draft.changed = true
+    this.#changedOptions.add(option)
   }
 
   encode(value: unknown): Encoded {
@@ -102,7 +116,7 @@ export class Ledger<H extends object> {
     }
     for (const [option, given] of Object.entries(this.#options)) {
       const kept = stored[option as keyof H]
-      if (kept === given) continue
+      if (kept === given || this.#changedOptions.has(option)) continue
       throw new CacheError(
         'INVALID_ARGUMENT',
         `This ${name} is stored with ${option} ${show(kept)}, not ${show(given)}. ${cure}`,

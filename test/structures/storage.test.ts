@@ -102,6 +102,24 @@ test('a later layout is refused, and a deque that lost an entry says so until cl
   expect([await deque.push(1), await deque.shift()]).toEqual([1, 1])
 })
 
+test.each([
+  ['unawaited', (deque) => Promise.all([deque.resize(2), deque.push(1)])],
+  ['in a transaction', (deque) => deque.transact((tx) => tx.resize(2))],
+])('a deque made with maxLength goes on after its first call resizes it %s', async (_, resize) => {
+  const { store } = await start()
+  const deque = new Deque(store, 'name', { maxLength: 3 })
+  await resize(deque)
+  expect(await deque.push(1, 2, 3)).toBe(2)
+})
+
+test('a deque keeps its maxLength option when a resize is rolled back', async () => {
+  const { store } = await start()
+  const deque = new Deque(store, 'name', { maxLength: 3 })
+  const undone = deque.transact((tx) => tx.resize(2).then(() => Promise.reject(new Error('no'))))
+  await expect(undone).rejects.toThrow('no')
+  expect(await deque.maxLength()).toBe(3)
+})
+
 /** A store that counts the rows which cross the backend seam. */
 async function metered() {
   const { backend } = await start()
