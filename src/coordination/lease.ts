@@ -1,4 +1,4 @@
-/** Who holds a lock, kept in one entry, and the renewing of one holder's part in it. */
+/** One holder's side of a claim: renewing it, noticing its loss, and letting it go. */
 import type { Rule } from '../basics/arguments.js'
 import { ignore } from '../basics/awaitable.js'
 import { asyncDispose } from '../basics/dispose.js'
@@ -6,7 +6,7 @@ import { CacheError, closed, invalid } from '../basics/errors.js'
 import { inBackground, startTimer, toMilliseconds } from '../basics/time.js'
 import { atomically } from '../store/atomically.js'
 import type { Context } from '../store/context.js'
-import { readState, writeState } from './state.js'
+import { amendClaims, type Claim, grant } from './claims.js'
 
 /** A hold on a lock, or on one permit of a semaphore. `await using` releases it. */
 export interface Lease extends AsyncDisposable {
@@ -16,40 +16,15 @@ export interface Lease extends AsyncDisposable {
   release(): Promise<boolean>
 }
 
-/** A holder, or a waiter that is to be next. */
-export interface Claim {
-  readonly id: string
-  /** When it runs out. */
-  readonly until: number
-  /** Only a waiter has this: when it began to wait. */
-  readonly since?: number
-}
-
+/** A duration that ends, such as a lease's `ttl`. */
 export const aSpan: Rule = (value, name) => {
   const milliseconds = toMilliseconds(value, name)
   if (milliseconds >= 1 && milliseconds < Infinity) return
   throw invalid(name, 'a finite duration of 1 ms or more', value)
 }
 
-/** Lets `change` alter the claims that have not run out. `tx` is a transaction. */
-export async function amend<T>(
-  tx: Context,
-  key: string,
-  change: (claims: Map<string, Claim>, now: number) => T,
-): Promise<T> {
-  const stored = (await readState<Claim[]>(tx, key)) ?? []
-  const now = tx.now()
-  const claims = new Map(stored.filter((it) => it.until > now).map((it) => [it.id, it]))
-  const before = JSON.stringify([...claims.values()])
-  const result = change(claims, now)
-  const left = [...claims.values()]
-  if (JSON.stringify(left) !== before) {
-    await writeState(tx, key, left, Math.max(now, ...left.map((it) => it.until)))
-  }
-  return result
-}
-
-export function disposable(signal: AbortSignal, letGo: () => Promise<boolean>): Lease {
+/** A lease that calls `letGo` at most once. */
+export function leaseOf(signal: AbortSignal, letGo: () => Promise<boolean>): Lease {
   let released = false
   const release = async (): Promise<boolean> => {
     if (released) return false
@@ -60,7 +35,12 @@ export function disposable(signal: AbortSignal, letGo: () => Promise<boolean>): 
 }
 
 /** Renews a claim that was just stored, a few times in each `ttl`, until it is released or lost. */
-export function keep(context: Context, key: string, { id, until }: Claim, ttl: number): Lease {
+export function keepRenewed(
+  context: Context,
+  key: string,
+  { id, until }: Claim,
+  ttl: number,
+): Lease {
   const { session, gate } = context
   const lost = new AbortController()
   let timer: ReturnType<typeof startTimer> | undefined
@@ -68,7 +48,7 @@ export function keep(context: Context, key: string, { id, until }: Claim, ttl: n
   let ended = false
 
   const withdraw = async (): Promise<boolean> =>
-    atomically(context, (tx) => amend(tx, key, (claims) => claims.delete(id)))
+    atomically(context, (tx) => amendClaims(tx, key, (claims) => claims.delete(id)))
 
   function end(reason?: CacheError): void {
     if (reason && !ended) lost.abort(reason)
@@ -92,11 +72,7 @@ export function keep(context: Context, key: string, { id, until }: Claim, ttl: n
     renewing = true
     try {
       const renewed = await atomically(context, (tx) =>
-        amend(
-          tx,
-          key,
-          (claims, now) => claims.has(id) && claims.set(id, { id, until: now + ttl }).get(id),
-        ),
+        amendClaims(tx, key, (claims, now) => claims.has(id) && grant(claims, id, now + ttl)),
       )
       if (renewed) until = renewed.until
       else end(ranOut())
@@ -115,7 +91,7 @@ export function keep(context: Context, key: string, { id, until }: Claim, ttl: n
   if (gate.isShut) close()
   else schedule()
 
-  return disposable(lost.signal, async () => {
+  return leaseOf(lost.signal, async () => {
     // Closing withdraws it.
     if (gate.isShut) return false
     end()

@@ -1,6 +1,6 @@
 import { aBoolean, checkOptions } from '../basics/arguments.js'
 import type { AnyEntries } from './home.js'
-import { aSpan, disposable, type Lease } from './lease.js'
+import { aSpan, type Lease, leaseOf } from './lease.js'
 import { type LeaseOptions, Permits } from './permits.js'
 import type { WaitOptions } from './waiters.js'
 
@@ -44,7 +44,7 @@ export class Lock extends Permits {
         if (this.#held === held) this.#held = undefined
         return release()
       }
-      return { value: disposable(signal, leave) }
+      return { value: leaseOf(signal, leave) }
     })
   }
 }

@@ -1,9 +1,11 @@
 import { aFunction } from '../basics/arguments.js'
+import { ignore } from '../basics/awaitable.js'
 import { randomId } from '../basics/bytes.js'
 import { type Duration, toMilliseconds } from '../basics/time.js'
 import type { Context } from '../store/context.js'
+import { amendClaims, type Claim, type Claims, grant } from './claims.js'
 import { singleKeyHome } from './home.js'
-import { amend, type Claim, disposable, keep, type Lease } from './lease.js'
+import { keepRenewed, type Lease, leaseOf } from './lease.js'
 import { STATE } from './state.js'
 import { Turns } from './turns.js'
 import { type Tried, Waiters, type WaitOptions } from './waiters.js'
@@ -12,8 +14,6 @@ export interface LeaseOptions {
   /** How long a lease outlives a holder that died or stalled. Default: 30 s. */
   ttl?: Duration | undefined
 }
-
-type Claims = Map<string, Claim>
 
 /**
  * A process that releases and acquires in a loop would always beat those that poll. So after
@@ -79,7 +79,7 @@ export class Permits {
       return await this.#waiters.wait('acquire', options, () => attempt(claim))
     } catch (error) {
       // A booking that cannot be withdrawn soon runs out.
-      if (since !== undefined) await this.#amend((claims) => claims.delete(id)).catch(() => {})
+      if (since !== undefined) await this.#amend((claims) => claims.delete(id)).catch(ignore)
       throw error
     }
   }
@@ -89,11 +89,7 @@ export class Permits {
     const ahead = [...claims.values()].filter(
       (it) => it.id !== id && (it.since === undefined || it.since < since),
     )
-    if (ahead.length < this.#permits) {
-      const claim = { id, until: now + this.#ttl }
-      claims.set(id, claim)
-      return claim
-    }
+    if (ahead.length < this.#permits) return grant(claims, id, now + this.#ttl)
     const booked = (claims.get(id)?.until ?? now) - now > BOOKING_LASTS / 2
     if (!booked && now - since >= BOOK_AFTER)
       claims.set(id, { id, until: now + BOOKING_LASTS, since })
@@ -101,12 +97,12 @@ export class Permits {
   }
 
   #lease(claim: Claim): Lease {
-    const { signal, release } = keep(this.#context, STATE, claim, this.#ttl)
-    return disposable(signal, () => release().finally(this.#waiters.wake))
+    const { signal, release } = keepRenewed(this.#context, STATE, claim, this.#ttl)
+    return leaseOf(signal, () => release().finally(this.#waiters.wake))
   }
 
   #amend<T>(change: (claims: Claims, now: number) => T): Promise<T> {
-    return this.#turns.run((tx) => amend(tx, STATE, change))
+    return this.#turns.run((tx) => amendClaims(tx, STATE, change))
   }
 }
 

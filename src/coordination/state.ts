@@ -1,4 +1,4 @@
-/** The one entry in which a lock, a throttle or an averager keeps all that it knows. */
+/** An entry of the library's own: a structure's header, or all that a lock or a throttle knows. */
 import { NO_TAGS } from '../backends/backend.js'
 import type { Context } from '../store/context.js'
 import { peek } from '../store/reads.js'
@@ -6,6 +6,7 @@ import { commit, deadline, put } from '../store/writes.js'
 import { decode } from '../values/decode.js'
 import { encode } from '../values/encode.js'
 
+/** The key of that entry, where it is the only one in its collection. */
 export const STATE = 'state'
 
 /** The user's codec has no say in it, so that every program can read it. */

@@ -15,12 +15,12 @@ export interface ThrottleOptions {
 }
 
 /** When some calls stop counting, and how many they are. */
-type Batch = [until: number, calls: number]
+type Bucket = [until: number, calls: number]
 
 const RULES = { limit: integerFrom(1), per: aSpan } satisfies Rules
 
-/** Past this many batches, calls that are close in time share one, which keeps the entry small. */
-const BATCHES = 64
+/** Past this many buckets, calls that are close in time share one, which keeps the entry small. */
+const BUCKETS = 64
 
 /**
  * Limits how often calls start, across processes and tabs. The window slides, so no burst can
@@ -65,19 +65,19 @@ export class Throttle {
   }
 
   async #admit(tx: Context): Promise<Tried<undefined>> {
-    const stored = (await readState<Batch[]>(tx, STATE)) ?? []
+    const stored = (await readState<Bucket[]>(tx, STATE)) ?? []
     const now = tx.now()
-    const batches = stored.filter(([until]) => until > now)
-    const calls = batches.reduce((sum, [, count]) => sum + count, 0)
-    if (calls >= this.#limit) return (batches[0] as Batch)[0] - now
+    const buckets = stored.filter(([until]) => until > now)
+    const calls = buckets.reduce((sum, [, count]) => sum + count, 0)
+    if (calls >= this.#limit) return (buckets[0] as Bucket)[0] - now
 
-    const [last, count] = batches.at(-1) ?? [-Infinity, 0]
+    const [last, count] = buckets.at(-1) ?? [-Infinity, 0]
     const until = Math.max(last, now + this.#per)
-    const slot = (time: number): number => Math.floor((time * BATCHES) / this.#per)
-    const shares = last === until || (batches.length >= BATCHES && slot(last) === slot(until))
-    if (shares) batches.pop()
-    batches.push([until, shares ? count + 1 : 1])
-    await writeState(tx, STATE, batches, until)
+    const slot = (time: number): number => Math.floor((time * BUCKETS) / this.#per)
+    const shares = last === until || (buckets.length >= BUCKETS && slot(last) === slot(until))
+    if (shares) buckets.pop()
+    buckets.push([until, shares ? count + 1 : 1])
+    await writeState(tx, STATE, buckets, until)
     return { value: undefined }
   }
 }

@@ -4,7 +4,8 @@ import { type Awaitable, ignore } from '../basics/awaitable.js'
 import { randomId } from '../basics/bytes.js'
 import { CacheError } from '../basics/errors.js'
 import { inBackground, sleep, toMilliseconds } from '../basics/time.js'
-import { amend, keep, type Lease } from '../coordination/lease.js'
+import { amendClaims, grant } from '../coordination/claims.js'
+import { keepRenewed, type Lease } from '../coordination/lease.js'
 import { atomically } from '../store/atomically.js'
 import { type Context, privateContext } from '../store/context.js'
 import { compute, fly, type Loaded } from './compute.js'
@@ -80,16 +81,16 @@ function tryLock({ context, address }: Request, ttl: number): Promise<Lease | fa
   const id = randomId()
   return context.gate.run(async () => {
     const claim = await atomically(home, (tx) =>
-      amend(
+      amendClaims(
         tx,
         address.key,
-        (claims, now) => claims.size === 0 && claims.set(id, { id, until: now + ttl }).get(id),
+        (claims, now) => claims.size === 0 && grant(claims, id, now + ttl),
       ),
     )
     if (!claim) return false
     // A tab's view of the result's shard can be behind the lock's, until it commits there.
     const checks = [{ ...address, stamp: null }]
     await context.backend.commit({ operations: [], checks, now: context.now() })
-    return keep(home, address.key, claim, ttl)
+    return keepRenewed(home, address.key, claim, ttl)
   })
 }

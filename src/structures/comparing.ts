@@ -8,6 +8,7 @@ import { canonical, hashKey } from '../values/hash-key.js'
 /** Text that two values share when their contents are equal, whatever the order of their keys. */
 export function fingerprint({ options }: Context, value: unknown): string {
   try {
+    // -0 equals 0 here, though it hashes differently.
     return canonical(value === 0 ? 0 : value, 'value')
   } catch {
     // Only the codec can see into it. If that cannot either, this says so.

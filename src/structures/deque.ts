@@ -96,9 +96,11 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
 
   /** Says whether there was an item at `index`. */
   async deleteAt(index: number): Promise<boolean> {
-    return (
-      (await this.#atPlace(index, (...at) => sequences.removeAt(...at).then(() => true))) ?? false
-    )
+    const found = await this.#atPlace(index, async (sequence, place) => {
+      await sequences.removeAt(sequence, place)
+      return true
+    })
+    return found ?? false
   }
 
   /** Removes the first item that equals `value`, and says whether there was one. */

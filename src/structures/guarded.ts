@@ -1,13 +1,9 @@
-import { type Backend, type Batch, type Committed, NO_TAGS, type Put } from '../backends/backend.js'
-import { type Awaitable, after, ignore } from '../basics/awaitable.js'
-import { sleep } from '../basics/time.js'
+import type { Backend } from '../backends/backend.js'
+import { ignore } from '../basics/awaitable.js'
 import type { Context } from '../store/context.js'
-import { deletion } from '../store/updates.js'
-import { put } from '../store/writes.js'
-import { encode } from '../values/encode.js'
+import { type Holding, storedHold } from './stored-hold.js'
 
 export const HEADER = 'header'
-const TURN = 'turn'
 
 /**
  * The backend as a structure's transactions see it. The header stands for every other condition,
@@ -15,7 +11,7 @@ const TURN = 'turn'
  */
 export function guardedByHeader(context: Context): Backend {
   const { backend, session } = context
-  const { commit, hold } = backend.hold || session.readOnly ? ownHold(backend) : sharedTurn(context)
+  const { commit, hold } = backend.hold || session.readOnly ? ownHold(backend) : storedHold(context)
   return {
     name: backend.name,
     capabilities: [...backend.capabilities, 'listingChecks'],
@@ -28,75 +24,6 @@ export function guardedByHeader(context: Context): Backend {
   }
 }
 
-type Holding = Pick<Backend, 'commit' | 'hold'>
-
 function ownHold(backend: Backend): Holding {
   return { commit: (batch) => backend.commit(batch), hold: backend.hold?.bind(backend) }
-}
-
-/**
- * A `hold` for backends that have none. A `shift` takes more round trips than a `push`, so it would
- * lose to a busy producer every time. The loser therefore stores a turn, and others' writes fail
- * while that is there. It is only about fairness: the header alone keeps the structure right.
- */
-function sharedTurn(context: Context): Holding {
-  const { backend, collection, session } = context
-  const removal = deletion(context, TURN)
-  const turnIs = (stamp: number | null) => ({ collection, key: TURN, stamp })
-  /** The stamp of the turn that we hold. */
-  let held: number | undefined
-
-  async function giveBack(stamp: number): Promise<void> {
-    await backend.commit({ operations: [removal], checks: [turnIs(stamp)], now: context.now() })
-  }
-
-  function release(stamp: number): void {
-    if (held !== stamp) return
-    held = undefined
-    giveBack(stamp).catch(ignore)
-  }
-
-  async function take(milliseconds: number, from: number | null): Promise<number | undefined> {
-    const now = context.now()
-    const details = { expiresAt: null, storedAt: now, tags: NO_TAGS, meta: null }
-    const turn = put(context, TURN, encode(milliseconds), details, now) as Put
-    const taken = await backend.commit({ operations: [turn], checks: [turnIs(from)], now })
-    return taken && turn.entry.stamp
-  }
-
-  return {
-    commit(batch: Batch): Awaitable<Committed | undefined> {
-      const { operations, checks = [] } = batch
-      if (operations.length === 0) return backend.commit(batch)
-      const stamp = held
-      if (stamp === undefined)
-        return backend.commit({ ...batch, checks: [...checks, turnIs(null)] })
-      held = undefined
-      return after(backend.commit({ ...batch, operations: [...operations, removal] }), (done) => {
-        if (!done) giveBack(stamp).catch(ignore)
-        return done
-      })
-    },
-
-    async hold(milliseconds: number): Promise<() => void> {
-      const giveUpAt = performance.now() + session.timeout
-      let seen: { stamp: number; lapsesAt: number } | undefined
-      for (let pause = 8; performance.now() < giveUpAt; pause = Math.min(pause * 2, 128)) {
-        // A turn that has outlasted its length is taken over, which needs no clock in common.
-        if (!seen || performance.now() > seen.lapsesAt) {
-          const stamp = await take(milliseconds, seen?.stamp ?? null)
-          if (stamp !== undefined) {
-            held = stamp
-            return () => release(stamp)
-          }
-        }
-        await sleep(Math.random() * pause)
-        const other = await backend.get(collection, TURN)
-        if (other?.stamp !== seen?.stamp) {
-          seen = other && { stamp: other.stamp, lapsesAt: performance.now() + Number(other.value) }
-        }
-      }
-      return ignore
-    },
-  }
 }

@@ -16,6 +16,7 @@ import type { AnyFunction, Memoized } from '../memoize/types.js'
 import { needWritable } from '../store/context.js'
 import { listPairs, type Pairs } from '../store/writes.js'
 import { fingerprint } from './comparing.js'
+import { queueEnd, queueNext } from './index-queues.js'
 import { resultsContext, stopLoads } from './index-results.js'
 import { type Kind, Ledger } from './ledger.js'
 import type { IndexHeader, Mapping, Pair } from './mapping.js'
@@ -155,7 +156,7 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
     const { prefix, side = 'back' } = options ?? {}
     const item = this.#ledger.encode(value)
     return this.#ledger.run(async (mapping) => {
-      const key = await mappings.queueNext(mapping, prefix, side)
+      const key = await queueNext(mapping, prefix, side)
       await mappings.store(mapping, key, item)
       return usersKey(key)
     })
@@ -166,7 +167,7 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
     checkOptions(options, QUEUE_RULES, 'pull')
     const { prefix, side = 'front' } = options ?? {}
     return this.#ledger.run(async (mapping) => {
-      const key = await mappings.queueEnd(mapping, prefix, side)
+      const key = await queueEnd(mapping, prefix, side)
       return key === undefined ? undefined : this.#take(mapping, key)
     })
   }
@@ -189,7 +190,8 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
     const { context } = this.#ledger
     needWritable(context)
     const stopping = context.buffered ? undefined : context.gate.run(() => stopLoads(context))
-    return (await Promise.all([stopping, this.#ledger.run(mappings.clear)]))[1]
+    const [, count] = await Promise.all([stopping, this.#ledger.run(mappings.clear)])
+    return count
   }
 
   size(): Promise<number> {
@@ -216,11 +218,9 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
   ): Memoized<F> {
     this.#ledger.context.gate.check()
     refuseInTransaction(this.#ledger.context, 'memoize')
-    checkOptions(
-      options,
-      Object.fromEntries(MEMOIZE_OPTIONS.map((it) => [it, anything])),
-      'memoize',
-    )
+    // This checks the names. Memoize checks the values.
+    const rules = Object.fromEntries(MEMOIZE_OPTIONS.map((it) => [it, anything]))
+    checkOptions(options, rules, 'memoize')
     return memoizeAsync(resultsContext(this.#ledger), fn, options) as Memoized<F>
   }
 

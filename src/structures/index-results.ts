@@ -9,11 +9,12 @@ import { discard, type IndexHeader, KEYS, type Mapping, select, store, VALUES } 
 
 export function resultsContext(ledger: Ledger<IndexHeader>): Context {
   const { context } = ledger
-  // As `buffered`, or a result's first try would count as an invalidation and stop its second.
+  // Marked `buffered`, so that this commit is not taken for an invalidation of the load it stores.
   const save = (batch: Batch) =>
     atomically({ ...context, buffered: true }, (tx) => ledger.draft(tx, (it) => apply(it, batch)))
   const backend: Backend = {
     ...context.backend,
+    // Only a load's own result has a guard.
     commit: (batch) => (batch.guard ? save(batch) : ledger.run((it) => apply(it, batch))),
     async purge(query): Promise<string[]> {
       await stopLoads(context, query.tag)
@@ -32,6 +33,7 @@ export async function stopLoads(
 ): Promise<void> {
   const selection = { collection, prefix: VALUES, tag }
   session.flights.notice({ type: 'invalidate', ...selection })
+  // A purge that matches no key removes nothing, and still tells the other processes.
   await purgeRows(session.backend, { ...selection, match: () => false, now: now() })
 }
 

@@ -80,13 +80,19 @@ export class Ledger<H extends object> {
     return result
   }
 
-  /** Users' code takes no turn, since it may be waiting for a call that is behind it. */
-  transact<S, T>(work: (tx: S) => T | PromiseLike<T>, front: (ledger: never) => S): Promise<T> {
+  /**
+   * Users' code takes no turn, since it may be waiting for a call that is behind it. `structureOn`
+   * gets its ledger as `never`, to pass to a constructor whose public type asks for a store.
+   */
+  transact<S, T>(
+    work: (tx: S) => T | PromiseLike<T>,
+    structureOn: (ledger: never) => S,
+  ): Promise<T> {
     return this.context.gate.run(async () => {
       aFunction(work, 'The argument of transact')
       if (!this.#turns.isIdle) await this.#turns.run(ignore)
       return transact(this.context, (tx) =>
-        work(front(new Ledger(tx, this.#kind, this.#options, this.#changedOptions) as never)),
+        work(structureOn(new Ledger(tx, this.#kind, this.#options, this.#changedOptions) as never)),
       )
     })
   }

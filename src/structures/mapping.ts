@@ -4,12 +4,10 @@
  */
 import type { Row, Scan, StoredEntry } from '../backends/backend.js'
 import { readRows } from '../backends/fallbacks.js'
-import { CacheError, show } from '../basics/errors.js'
 import { Keyspace } from '../store/keyspace.js'
 import { decode } from '../values/decode.js'
 import { encode } from '../values/encode.js'
 import type { Draft, Item } from './draft.js'
-import type { Side } from './sequence.js'
 
 export interface IndexHeader {
   order: 'key' | 'insertion'
@@ -98,44 +96,4 @@ function positionOf({ meta }: StoredEntry): number {
 
 function orderKey(position: number): string {
   return ORDER + String(position).padStart(16, '0')
-}
-
-/** DiskCache's numbering: 15 digits that start in the middle, so that both ends can grow. */
-const MIDDLE = 500_000_000_000_000
-/** How those numbers begin. Looking at these alone passes over the index's other keys. */
-const LEADS = ['499', '500']
-
-function queueHead(prefix: string | undefined): string {
-  return KEYS.encode(prefix === undefined ? '' : `${prefix}-`)
-}
-
-/** The stored key at one end of a queue. */
-export async function queueEnd(
-  mapping: Mapping,
-  prefix: string | undefined,
-  side: Side,
-): Promise<string | undefined> {
-  const head = queueHead(prefix)
-  const match = (key: string): boolean => /^\d{15}$/.test(key.slice(head.length))
-  const reverse = side === 'back'
-  for (const lead of reverse ? [...LEADS].reverse() : LEADS) {
-    const [row] = await select(mapping, { prefix: head + lead, match, reverse, limit: 1 })
-    if (row) return row.key
-  }
-  return undefined
-}
-
-/** The stored key just beyond one end of a queue. */
-export async function queueNext(
-  mapping: Mapping,
-  prefix: string | undefined,
-  side: Side,
-): Promise<string> {
-  const end = await queueEnd(mapping, prefix, side)
-  const digits = String(end ? Number(end.slice(-15)) + (side === 'back' ? 1 : -1) : MIDDLE)
-  if (LEADS.includes(digits.slice(0, 3))) return queueHead(prefix) + digits
-  throw new CacheError(
-    'TOO_LARGE',
-    `The queue has no number left beyond ${show(usersKey(end as string))}. It starts afresh when empty.`,
-  )
 }

@@ -14,6 +14,7 @@ export interface DequeHeader {
 export type Side = 'front' | 'back'
 export type Sequence = Draft<DequeHeader>
 
+/** The number under which the item at `index` is stored. */
 export function positionOf({ header }: Sequence, index: number): number {
   return header.first + index * header.step
 }
@@ -22,7 +23,7 @@ export function keyAt(sequence: Sequence, index: number): string {
   return String(positionOf(sequence, index))
 }
 
-/** The place of an index that may count from the back, unless it is out of range. */
+/** An index that may count from the back, as one from the front, unless it is out of range. */
 export function placeOf({ header: { length } }: Sequence, index: number): number | undefined {
   const place = index < 0 ? index + length : index
   return place >= 0 && place < length ? place : undefined
