@@ -3,7 +3,7 @@ import { type Awaitable, after, isThenable, rescue } from '../basics/awaitable.j
 import { hasCode } from '../basics/errors.js'
 import type { Flight } from '../store/flights.js'
 import { tally } from '../store/reads.js'
-import { type Loaded, share } from './compute.js'
+import { type Loaded, ownCopy } from './compute.js'
 import { DECLINED, load } from './load.js'
 import { isSwitchedOff, type Recalled, recall } from './recall.js'
 import type { Request } from './request.js'
@@ -11,6 +11,10 @@ import { isDueEarly, revalidate } from './revalidate.js'
 import type { Detailed } from './types.js'
 
 type Answer = Awaitable<Detailed<unknown>>
+
+/** Which results of another program, stored while a load waits for the lock, make it needless. */
+const anyResult = (): boolean => true
+const noResult = (): boolean => false
 
 export function answer(request: Request): Answer {
   return after(isSwitchedOff(request), (off) => (off ? bypass(request) : lookUp(request)))
@@ -28,10 +32,7 @@ export function refresh(request: Request): Answer {
     // The read takes in what others did before now, which must not count against this load.
     return after(recall(request), () => {
       request.context.session.flights.notice({ type: 'invalidate', ...request.address })
-      return after(
-        load(request, () => false),
-        miss,
-      )
+      return after(load(request, noResult), miss)
     })
   })
 }
@@ -62,30 +63,29 @@ function loadOrJoin(
   stale: Recalled | undefined,
 ): Answer {
   const shared = (earlier && !earlier.isOvertaken ? earlier : joinable(request))?.result
+  const join = (loaded: Loaded): Answer => {
+    if (loaded === DECLINED) return loadOrJoin(request, undefined, stale)
+    return after(ownCopy(request, loaded), (value) => miss({ value }))
+  }
   return rescue(
-    () =>
-      shared
-        ? shared.then((loaded) =>
-            loaded === DECLINED
-              ? loadOrJoin(request, undefined, stale)
-              : after(share(request, loaded), (value) => miss({ value })),
-          )
-        : after(
-            load(request, () => true),
-            miss,
-          ),
+    () => (shared ? shared.then(join) : after(load(request, anyResult), miss)),
     (error) => {
       if (!stale || !request.policy.ifError || hasCode(error, 'UNSERIALIZABLE')) throw error
-      // Looked up again, since it may have been invalidated or grown too old meanwhile.
-      return after(recall(request), (found) => {
-        if (!found || -found.freshFor >= request.policy.ifError) throw error
-        request.context.session.errors.report(error)
-        return served(request, found, found.freshFor > 0 ? 'hit' : 'stale')
-      })
+      return staleInstead(request, error)
     },
   )
 }
 
+/** Looks the result up again, since it may have been invalidated or grown too old meanwhile. */
+function staleInstead(request: Request, error: unknown): Answer {
+  return after(recall(request), (found) => {
+    if (!found || -found.freshFor >= request.policy.ifError) throw error
+    request.context.session.errors.report(error)
+    return served(request, found, found.freshFor > 0 ? 'hit' : 'stale')
+  })
+}
+
+/** A synchronous store still answers with a promise if the function would have given one. */
 function served({ context, policy }: Request, found: Recalled, status: 'hit' | 'stale'): Answer {
   const detailed = { value: found.value, status, age: found.age }
   const promised = policy.gavePromise || (found.notes.promised && !policy.syncOnly)

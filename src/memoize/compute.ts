@@ -17,25 +17,6 @@ export interface Loaded {
   readonly encoded?: Encoded
 }
 
-/** Runs `work` as a load that later callers can share and invalidations can overtake. */
-export function fly(
-  { context: { session }, policy: { tags = [], ownTags }, address }: Request,
-  work: (flight: Flight) => Awaitable<Loaded>,
-): Awaitable<Loaded> {
-  if (!session.gate.isShut) session.guardFlights()
-  const flight = session.flights.start<Loaded>(address)
-  if (typeof tags !== 'function') flight.tags = [...tags, ...ownTags]
-  const end = (): void => session.flights.end(flight)
-  let result: Awaitable<Loaded> | undefined
-  try {
-    result = work(flight)
-  } finally {
-    if (!(result instanceof Promise)) end()
-  }
-  if (result instanceof Promise) flight.result = result.finally(end)
-  return flight.result ?? result
-}
-
 export function compute(request: Request, flight: Flight): Awaitable<Loaded> {
   const { context, policy } = request
   const startedAt = context.now()
@@ -52,7 +33,7 @@ export function compute(request: Request, flight: Flight): Awaitable<Loaded> {
     const notes: Notes = { version: policy.resultVersion }
     if (promised && context.mode === 'sync') notes.promised = true
     if (policy.earlyRefresh) notes.cost = context.now() - startedAt
-    return after(present(request, result), ({ value, fits }) => {
+    return after(applySchema(request, result), ({ value, fits }) => {
       const wanted = fits && (!policy.shouldCache || policy.shouldCache(result, ...request.args))
       const encoded = wanted ? encodeResult(request, result) : undefined
       if (!encoded) return { value }
@@ -62,16 +43,19 @@ export function compute(request: Request, flight: Flight): Awaitable<Loaded> {
 }
 
 /** What a caller who shared a load gets: a copy, through its own schema. */
-export function share(request: Request, { value, encoded }: Loaded): Awaitable<unknown> {
+export function ownCopy(request: Request, { value, encoded }: Loaded): Awaitable<unknown> {
   if (!encoded) return value
   const own =
     typeof encoded.value === 'string' ? encoded : { ...encoded, value: encoded.value.slice() }
   const copy = decode(own, request.key, request.context.options.codec)
-  return after(present(request, copy), (presented) => presented.value)
+  return after(applySchema(request, copy), (checked) => checked.value)
 }
 
 /** A new result goes through the schema as a stored one does, so that both have the same form. */
-function present(request: Request, result: unknown): Awaitable<{ value: unknown; fits: boolean }> {
+function applySchema(
+  request: Request,
+  result: unknown,
+): Awaitable<{ value: unknown; fits: boolean }> {
   const { context, policy, key } = request
   const { schema } = policy
   if (!schema) return { value: result, fits: true }

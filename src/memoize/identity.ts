@@ -22,7 +22,8 @@ export function identify(fn: AnyFunction, options: MemoizeOptions, fallbackName 
   const { key, cacheKey, version } = options
   if (key && cacheKey) throw new CacheError('INVALID_ARGUMENT', 'Give key or cacheKey, not both.')
   const name = options.name ?? defaultName(fn, fn.name || fallbackName, cacheKey !== undefined)
-  const head = `${name.replace(/[%@]/g, encodeURIComponent)}${version === undefined ? '' : `@${version}`}:`
+  const escaped = name.replace(/[%@]/g, encodeURIComponent)
+  const head = version === undefined ? `${escaped}:` : `${escaped}@${version}:`
   const remembered = new Map<string, string>()
 
   function keyOf(self: unknown, args: unknown[]): string {

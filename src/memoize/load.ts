@@ -8,13 +8,16 @@ import { amendClaims, grant } from '../coordination/claims.js'
 import { keepRenewed, type Lease } from '../coordination/lease.js'
 import { atomically } from '../store/atomically.js'
 import { type Context, privateContext } from '../store/context.js'
-import { compute, fly, type Loaded } from './compute.js'
+import type { Flight } from '../store/flights.js'
+import { compute, type Loaded } from './compute.js'
 import type { CachingOptions, MemoizeLock } from './options.js'
 import { type Recalled, recall } from './recall.js'
 import type { Request } from './request.js'
 
+/** The longest pause between tries for the lock, and between looks for an invalidation. */
 const POLL = 100
 
+/** Refuses a `lock` option that this store, or a synchronous caller, cannot honour. */
 export function needLock({ backend, mode }: Context, { lock }: CachingOptions): void {
   if (!lock) return
   need(backend, 'atomic', 'The lock option')
@@ -31,12 +34,31 @@ type Suffices = (found: Recalled) => boolean
 /** Starts a load, under the lock if there is one. */
 export function load(request: Request, suffices: Suffices, background = false): Awaitable<Loaded> {
   const { policy, context } = request
-  return fly(request, (flight) => {
+  return asFlight(request, (flight) => {
     if (policy.lock && !context.session.readOnly) return loadLocked(request, suffices, background)
     // Even a synchronous function then runs only after the caller has been answered.
     if (background) return Promise.resolve().then(() => compute(request, flight))
     return compute(request, flight)
   })
+}
+
+/** Runs `work` as a load that later callers can share and invalidations can overtake. */
+function asFlight(
+  { context: { session }, policy: { tags = [], ownTags }, address }: Request,
+  work: (flight: Flight) => Awaitable<Loaded>,
+): Awaitable<Loaded> {
+  if (!session.gate.isShut) session.guardFlights()
+  const flight = session.flights.start<Loaded>(address)
+  if (typeof tags !== 'function') flight.tags = [...tags, ...ownTags]
+  const end = (): void => session.flights.end(flight)
+  let result: Awaitable<Loaded> | undefined
+  try {
+    result = work(flight)
+  } finally {
+    if (!(result instanceof Promise)) end()
+  }
+  if (result instanceof Promise) flight.result = result.finally(end)
+  return flight.result ?? result
 }
 
 async function loadLocked(
@@ -46,6 +68,7 @@ async function loadLocked(
 ): Promise<Loaded> {
   const { ttl = 5000, timeout = null } = request.policy.lock as MemoizeLock
   const giveUpAt = performance.now() + toMilliseconds(timeout, 'timeout')
+  /** `false` while another holds the lock, and `undefined` if the lock does not work. */
   let lease: Lease | false | undefined
   const release = (): unknown => (lease ? lease.release().catch(ignore) : undefined)
   let watching: ReturnType<typeof setInterval> | undefined
@@ -64,7 +87,7 @@ async function loadLocked(
       await sleep(pause)
     }
     // A flight of its own, since invalidations from before the function starts do not touch it.
-    return await fly(request, (flight) => {
+    return await asFlight(request, (flight) => {
       // Nobody should wait for a result that will not be stored.
       watching = inBackground(setInterval(() => flight.isOvertaken && release(), POLL))
       return compute(request, flight)

@@ -31,11 +31,11 @@ export function wrap(
   }
 
   /** `wrapper.has(…)` has no `this` for the function; `wrapper.has.call(object, …)` gives one. */
+  const thisFor = (self: unknown): unknown => (self === wrapper ? undefined : self)
+
   const method = (action: (request: Request) => unknown): AnyFunction =>
     function (this: unknown, ...args: unknown[]): unknown {
-      return access((context) =>
-        action(requestOf(context, this === wrapper ? undefined : this, args)),
-      )
+      return access((context) => action(requestOf(context, thisFor(this), args)))
     }
 
   const detailed = (request: Request): Awaitable<Detailed<unknown>> =>
@@ -47,7 +47,7 @@ export function wrap(
   const wrapper: AnyFunction = method((request) => after(detailed(request), bareValue))
   return Object.assign(namedAs(fn, wrapper), {
     key(this: unknown, ...args: unknown[]): string {
-      return identity.keyOf(this === wrapper ? undefined : this, args)
+      return identity.keyOf(thisFor(this), args)
     },
     detailed: method(detailed),
     has: method((request) => after(fresh(request), (found) => found !== undefined)),
@@ -55,7 +55,7 @@ export function wrap(
     invalidate: method(({ context, key }) => admit(context, () => remove(context, key))),
     refresh: method((request) => after(refresh(request), bareValue)),
     bypass(this: unknown, ...args: unknown[]): unknown {
-      const run = (): unknown => fn.apply(this === wrapper ? undefined : this, args)
+      const run = (): unknown => fn.apply(thisFor(this), args)
       return access(() => after(bypass({ run }), bareValue))
     },
     clear: () => access((context) => admit(context, () => purgeTag(context, identity.tag))),
@@ -63,6 +63,7 @@ export function wrap(
   })
 }
 
+/** Gives `wrapper` the `name` and `length` of the function that it stands for. */
 export function namedAs({ name, length }: AnyFunction, wrapper: AnyFunction): AnyFunction {
   return Object.defineProperties(wrapper, { name: { value: name }, length: { value: length } })
 }
