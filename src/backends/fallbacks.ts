@@ -35,6 +35,18 @@ export function readRows(backend: Backend, scan: Scan): Awaitable<Row[]> {
   return after(reading, () => pages.flat())
 }
 
+/**
+ * `query`, narrowed to the very keys that its `limit` selects. A backend in parts needs this, since
+ * which keys come first is known only across all of them.
+ */
+export function pinLimit(backend: Backend, query: Query): Awaitable<Query> {
+  if (query.limit === undefined) return query
+  return after(readRows(backend, { ...query, values: false }), (rows) => {
+    const keys = new Set(rows.map(({ key }) => key))
+    return { ...query, match: (key) => keys.has(key) }
+  })
+}
+
 export function countRows(backend: Backend, query: Query): Awaitable<number> {
   if (backend.count) return backend.count(query)
   let count = 0

@@ -2,7 +2,7 @@
  * A store sees its own writes at once, awaited or not. Where a call takes several round trips or
  * one of several connections, that needs the calls on a key to take effect in the order made.
  */
-import type { Awaitable } from '../basics/awaitable.js'
+import { type Awaitable, ignore } from '../basics/awaitable.js'
 import { hasCode } from '../basics/errors.js'
 import type { Address, Backend } from './backend.js'
 import { purgeRows, readHead, readMany } from './fallbacks.js'
@@ -80,7 +80,7 @@ function turnOf(result: Promise<unknown>, end: () => void): Turn {
     end()
     if (hasCode(error, 'UNAVAILABLE')) throw error
   })
-  turn.catch(() => {})
+  turn.catch(ignore)
   return turn
 }
 

@@ -19,7 +19,7 @@ import {
   type StoredEntry,
   type Usage,
 } from './backend.js'
-import { countRows, purgeRows, readHead, readRows, readUsage } from './fallbacks.js'
+import { countRows, pinLimit, purgeRows, readHead, readUsage } from './fallbacks.js'
 import { mergeCursors } from './merge-cursors.js'
 
 const sum = (numbers: number[]): number => numbers.reduce((a, b) => a + b, 0)
@@ -107,17 +107,12 @@ export class ShardedBackend implements Backend {
   }
 
   purge(query: Query): Awaitable<string[]> {
-    const purgeAll = (narrowed: Query): Awaitable<string[]> =>
+    return after(pinLimit(this, query), (pinned) =>
       after(
-        this.#each((shard) => purgeRows(shard, narrowed)),
+        this.#each((shard) => purgeRows(shard, pinned)),
         (each) => each.flat(),
-      )
-    if (query.limit === undefined) return purgeAll(query)
-    // Which keys come first is known only across all shards.
-    return after(readRows(this, { ...query, values: false }), (rows) => {
-      const keys = new Set(rows.map(({ key }) => key))
-      return purgeAll({ ...query, match: (key) => keys.has(key) })
-    })
+      ),
+    )
   }
 
   expire(query: Query): Awaitable<number> {

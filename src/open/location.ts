@@ -21,15 +21,14 @@ export function parseLocation(text: string): Location {
   if (scheme === undefined || question < 0) return { scheme, rest: text, options: {} }
 
   const options: Record<string, unknown> = {}
-  const others = text
-    .slice(question + 1)
-    .split('&')
-    .filter((parameter) => {
-      const [[name, value] = ['', '']] = new URLSearchParams(parameter)
-      if (!Object.hasOwn(URL_OPTIONS, name)) return parameter !== ''
-      options[name] = URL_OPTIONS[name]?.(value)
-      return false
-    })
+  // One by one, so that the backend gets the others as they were written.
+  const others: string[] = []
+  for (const parameter of text.slice(question + 1).split('&')) {
+    for (const [name, value] of new URLSearchParams(parameter)) {
+      if (Object.hasOwn(URL_OPTIONS, name)) options[name] = URL_OPTIONS[name]?.(value)
+      else others.push(parameter)
+    }
+  }
   const rest = text.slice(0, question) + (others.length > 0 ? `?${others.join('&')}` : '')
   return { scheme, rest, options }
 }

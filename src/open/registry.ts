@@ -7,6 +7,7 @@ import { pathOf } from './location.js'
 import { SQLITE_SCHEMES } from './sqlite.js'
 
 const openNull: BackendFactory = (location) => {
+  // For its refusal of unknown parameters.
   pathOf(location)
   return nullBackend()
 }

@@ -13,7 +13,7 @@ import type { Store } from '../store/store.js'
 import { open } from './open.js'
 
 // biome-ignore lint/suspicious/noExplicitAny: a store with any schemas will do
-export type AnyStore = Store<any, any>
+type AnyStore = Store<any, any>
 
 export interface ScacheOptions<F extends AnyFunction = AnyFunction> extends MemoizeOptions<F> {
   /** Default: the store that `open()` gives. Unless this is an open SQLite store, `fn` must be async. */
@@ -96,6 +96,7 @@ function openDefault(): Promise<AnyStore> {
   return defaultStore
 }
 
+/** Behind a promise, a synchronous function would silently become async for its callers. */
 function mustPromise(fn: AnyFunction): AnyFunction {
   if (isAsyncFunction(fn)) return fn
   function checked(this: unknown, ...args: unknown[]): unknown {

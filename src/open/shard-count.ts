@@ -1,4 +1,4 @@
-/** Keys would be looked for on the wrong shards if their number changed, so the first records it. */
+/** The first shard records how many there are: with another number, keys would not be found. */
 import { type Backend, NO_TAGS, RESERVED } from '../backends/backend.js'
 import { purgeRows } from '../backends/fallbacks.js'
 import { ignore } from '../basics/awaitable.js'

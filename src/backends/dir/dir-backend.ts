@@ -153,7 +153,7 @@ export class DirBackend implements Backend {
     if (this.#options.readOnly) return undefined
     const discard = (): unknown => this.#files.read(path) === 'damaged' && this.#files.remove(path)
     if (this.#lock.held) discard()
-    else if (this.#lock.tryAcquire()) this.#release(discard)
+    else if (this.#lock.tryAcquire()) this.#thenRelease(discard)
     return undefined
   }
 
@@ -183,6 +183,7 @@ export class DirBackend implements Backend {
     }
   }
 
+  /** Called between the steps of long work. It throws if the lock has been lost meanwhile. */
   #keepLock(): void {
     if (this.#lock.held) this.#lock.confirmIfSlow()
   }
@@ -200,7 +201,7 @@ export class DirBackend implements Backend {
         return work()
       })
     if (this.#queue.length === 0 && this.#onDisk(() => this.#lock.tryAcquire())) {
-      return this.#release(run)
+      return this.#thenRelease(run)
     }
     return new Promise<T>((resolve, fail) => {
       if (this.#queue.push({ run: () => resolve(run()), fail }) === 1) this.#drain()
@@ -214,13 +215,13 @@ export class DirBackend implements Backend {
       for (const { fail } of this.#queue.splice(0)) fail(diskError(error, this.#files.root))
       return
     }
-    this.#release(() => {
+    this.#thenRelease(() => {
       for (const { run, fail } of this.#queue) rescue(run, fail)
       this.#queue.length = 0
     })
   }
 
-  #release<T>(work: () => T): T {
+  #thenRelease<T>(work: () => T): T {
     try {
       return work()
     } finally {

@@ -15,7 +15,7 @@ export const ENTRY_PATH = /^[\da-f]{16}\/[\da-f]{2}\/[\da-f]{38}$/
 
 export type FileHead = Header & Address
 
-export function folderOf(collection: string): string {
+function folderOf(collection: string): string {
   return nameFor(collection).slice(0, 16)
 }
 
@@ -38,7 +38,7 @@ export class EntryFiles {
 
   read(path: string): StoredEntry | 'damaged' | undefined {
     const file = join(this.root, path)
-    // An exception costs several times a look.
+    // Asking first is several times cheaper than the exception for a missing file.
     const bytes =
       fs.statSync(file, { throwIfNoEntry: false }) && ifPresent(() => fs.readFileSync(file))
     if (!bytes) return undefined

@@ -178,7 +178,7 @@ export class KeyvBackend<Adapter extends KeyvStorage> implements Backend {
     return { key, value, ttl: lifetimeOf(operation.entry, now) }
   }
 
-  /** Reads `addresses`, and makes the writes that `decide` gives. `others` are what else it writes. */
+  /** Reads `addresses`, and makes the writes that `decide` gives. `others` are locked as well. */
   #update(
     addresses: readonly Address[],
     others: string[],

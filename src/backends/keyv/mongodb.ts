@@ -46,7 +46,7 @@ export async function openBackend(url: string, options: BackendOptions): Promise
       linger: LINGER,
       connect(lost) {
         const adapter = listening(lost)
-        // Its own form reaches into the driver's private fields.
+        // The adapter's `getMany` reaches into the driver's private fields.
         adapter.getMany = undefined
         return { ready: adapter.connect.then(() => adapter), close: () => adapter.disconnect?.() }
       },

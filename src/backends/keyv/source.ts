@@ -28,8 +28,8 @@ export interface Source<Adapter extends KeyvStorage = KeyvStorage>
   readonly iterates: 'namespace' | 'prefix' | undefined
   readonly maxRecordBytes?: number
   /**
-   * Makes the writes that `plan` gives, all or none, while nobody else writes to `names`, and says
-   * whether it gave any list. Keyv has no such thing.
+   * Makes the writes that `plan` gives, all or none, while nobody else writes to `names`. False if
+   * `plan` gave `undefined`, since a condition did not hold. Keyv has no such thing.
    */
   exclusively?(
     adapter: Adapter,

@@ -70,6 +70,7 @@ export class MemcachedBackend implements Backend {
     if (checks.some(({ stamp }) => stamp !== (found?.entry?.stamp ?? null))) return false
     if (guard?.() === false) return false
     if (operation?.type === 'put') {
+      // With a check, only over the item that was checked, or over none.
       return items.write(operation, seal, now, found && (found.item ?? null))
     }
     if (!operation || (found && !found.item)) return true

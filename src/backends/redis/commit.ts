@@ -5,7 +5,7 @@ import { selectsKey } from '../selection.js'
 import type { Feed } from './feed.js'
 import { escapeText, groupOf, type Names, type Part, toFields, unescapeText } from './names.js'
 import type { Nodes } from './nodes.js'
-import { CENSUS, CLAIM, COMMIT } from './scripts.js'
+import { CENSUS, CLAIM, COMMIT, toSelection } from './scripts.js'
 
 /** Claims lapse when others keep changing the key, and then the load is not worth storing. */
 const MAX_CLAIMS = 4
@@ -20,11 +20,6 @@ export interface Redis {
   readonly clustered: boolean
 }
 
-/** The part of a query that a script can apply. */
-export function toSelection({ prefix, tag, now }: Query): object {
-  return { prefix: escapeText(prefix), tag: tag && escapeText(tag), now: String(now) }
-}
-
 /** Says whether the conditions of the batch held, and it was stored. */
 export async function commitBatch(redis: Redis, batch: Batch): Promise<boolean> {
   const { nodes, names, feed } = redis
@@ -34,6 +29,7 @@ export async function commitBatch(redis: Redis, batch: Batch): Promise<boolean> 
   const parts: Part[] = []
   const locate = (address: Address): { at: number; key: string } => {
     const part = names.partOf(address)
+    // Its place among the script's KEYS, which Lua counts from 1.
     const at = parts.findIndex(({ index }) => index === part.index) + 1 || parts.push(part)
     return { at, key: escapeText(address.key) }
   }

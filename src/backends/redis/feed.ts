@@ -128,13 +128,16 @@ export class Feed {
   }
 
   readonly #receive = (message: string): void => {
+    // A message is a JSON array, and its origin comes right after the opening `["`.
     const local = message.startsWith(this.#origin, 2)
     if (!local && !this.hasListeners) return
     let changes: Change[]
     try {
       const [, serial = '', ...fields]: string[] = JSON.parse(message)
-      if (local) this.#waiting.get(serial)?.()
-      if (local) this.#waiting.delete(serial)
+      if (local) {
+        this.#waiting.get(serial)?.()
+        this.#waiting.delete(serial)
+      }
       changes = this.hasListeners ? this.#changesOf(fields) : []
     } catch {
       changes = [{ type: 'reset' }]

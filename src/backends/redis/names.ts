@@ -5,7 +5,7 @@ import { type Address, placement, RESERVED } from '../backend.js'
 import { LAYOUT } from '../envelope.js'
 
 /** A cluster has each collection in this many parts, and each part in one slot. */
-export const PARTS = 32
+const PARTS = 32
 
 /** One part of a collection: its index, and the entries that the index lists. */
 export interface Part {

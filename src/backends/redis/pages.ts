@@ -1,8 +1,8 @@
 import type { Query } from '../backend.js'
 import { selectsKey } from '../selection.js'
-import { type Redis, toSelection } from './commit.js'
 import { type Part, unescapeText } from './names.js'
-import { LIST } from './scripts.js'
+import type { Nodes } from './nodes.js'
+import { LIST, toSelection } from './scripts.js'
 
 /** A script stops the whole server, so it reads little; more where the caller wants one instant. */
 const PAGE = { rows: 512, bytes: 2 ** 20 }
@@ -23,7 +23,7 @@ export interface Listed {
 
 /** Gives the next rows of one part, and `undefined` at the end. */
 export function pagesOf(
-  { nodes }: Redis,
+  nodes: Nodes,
   part: Part,
   listing: Listing,
 ): () => Promise<Listed[] | undefined> {

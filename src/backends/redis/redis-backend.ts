@@ -15,12 +15,12 @@ import {
   type Usage,
 } from '../backend.js'
 import { damaged, unpack } from '../envelope.js'
-import { readRows } from '../fallbacks.js'
+import { pinLimit, readRows } from '../fallbacks.js'
 import { mergeCursors } from '../merge-cursors.js'
-import { commitBatch, type Redis, toSelection } from './commit.js'
+import { commitBatch, type Redis } from './commit.js'
 import { escapeText, type Part, unescapeText } from './names.js'
 import { type Listed, type Listing, pagesOf } from './pages.js'
-import { ANNOUNCE, READ, REMOVE } from './scripts.js'
+import { ANNOUNCE, READ, REMOVE, toSelection } from './scripts.js'
 
 const ON_A_CLUSTER: Capability[] = ['storage', 'listing', 'purge', 'atomic', 'groups', 'watch']
 
@@ -54,7 +54,7 @@ export class RedisBackend implements Backend {
 
   scan(scan: Scan): Cursor {
     const cursors = this.#redis.names.partsOf(scan.collection).map((part): Cursor => {
-      const next = pagesOf(this.#redis, part, scan)
+      const next = pagesOf(this.#redis.nodes, part, scan)
       return async () =>
         (await next())?.flatMap(({ key, detail }) => {
           if (!scan.values) return [{ key }]
@@ -80,10 +80,7 @@ export class RedisBackend implements Backend {
           ),
         ),
     )
-    if (query.limit === undefined) return this.#remove(query)
-    // Which keys come first is known only across all parts.
-    const first = new Set((await readRows(this, { ...query, values: false })).map(({ key }) => key))
-    return this.#remove({ ...query, match: (key) => first.has(key) })
+    return this.#remove(await pinLimit(this, query))
   }
 
   async expire(query: Query): Promise<number> {
@@ -178,7 +175,7 @@ export class RedisBackend implements Backend {
 
   async #eachPage(listing: Listing, visit: (page: Listed[], part: Part) => unknown): Promise<void> {
     const walking = this.#redis.names.partsOf(listing.collection).map(async (part) => {
-      const next = pagesOf(this.#redis, part, listing)
+      const next = pagesOf(this.#redis.nodes, part, listing)
       for (let page = await next(); page; page = await next()) await visit(page, part)
     })
     await Promise.all(walking)

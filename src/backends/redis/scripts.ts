@@ -12,10 +12,17 @@
  * leaves no entry that `clear` or `evict` would miss.
  */
 import { createHash } from 'node:crypto'
+import type { Query } from '../backend.js'
+import { escapeText } from './names.js'
 
 export interface Script {
   readonly source: string
   readonly sha: string
+}
+
+/** The part of a query that a script can apply. */
+export function toSelection({ prefix, tag, now }: Query): object {
+  return { prefix: escapeText(prefix), tag: tag && escapeText(tag), now: String(now) }
 }
 
 const PRELUDE = String.raw`

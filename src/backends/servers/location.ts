@@ -32,7 +32,7 @@ export interface ServerLocation {
 const URL_PARTS =
   /^([^:]+):(?:\/\/(?:([^:/?#]*)(?::([^/?#]*))?@)?([^/?#@]*)(?:\/([^?#@]*))?)?(?:\?([^#@]*))?$/
 
-/** It may be a password that lacks its `@` and host. */
+/** What follows a host's colon and is no number. It may be a password whose `@host` was left out. */
 const NOT_A_PORT = /:(?!\d+(?:,|$))[^,\]]*(?=,|$)/g
 
 export function badLocation(scheme: string, problem: string): CacheError {
@@ -89,9 +89,10 @@ export function hostsOf(
   { scheme, hosts, parameters }: ServerLocation,
   defaultPort: number,
 ): Host[] {
-  for (const name of parameters.keys()) {
+  const [unknown] = parameters.keys()
+  if (unknown !== undefined) {
     const known = "It can have namespace, and the store's options"
-    throw badLocation(scheme, `has the unknown parameter ${show(name)}. ${known}`)
+    throw badLocation(scheme, `has the unknown parameter ${show(unknown)}. ${known}`)
   }
   return (hosts || 'localhost').split(',').map((text) => {
     const [, name, ipv6, digits] = /^(?:([\w.-]+)|\[([\da-f:.]+)\])(?::(\d+))?$/i.exec(text) ?? []
