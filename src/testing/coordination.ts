@@ -11,7 +11,7 @@ import { codeOf, eventually, failure, type Need, type Suite, times } from './har
 
 const needs: Need[] = ['atomic']
 const shared: Need[] = ['atomic', 'reopen']
-const now = { timeout: 0 }
+const noWait = { timeout: 0 }
 
 export function coordination({ describe, test, testWithout, expect }: Suite): void {
   describe('Lock and Semaphore', () => {
@@ -35,7 +35,10 @@ export function coordination({ describe, test, testWithout, expect }: Suite): vo
       const [lease] = await Promise.all([ours.acquire(), theirs.acquire()])
       expect(await ours.locked()).toBe(false)
       await ours.acquire()
-      expect([await theirs.locked(), await codeOf(theirs.acquire(now))]).toEqual([true, 'TIMEOUT'])
+      expect([await theirs.locked(), await codeOf(theirs.acquire(noWait))]).toEqual([
+        true,
+        'TIMEOUT',
+      ])
       const waiting = theirs.run(() => 'in')
       await lease[asyncDispose]()
       expect(await waiting).toBe('in')
@@ -115,12 +118,12 @@ export function coordination({ describe, test, testWithout, expect }: Suite): vo
       const lock = new Lock(store, 'lock', { reentrant: true })
       const other = new Lock(store, 'lock', { reentrant: true })
       const outer = await lock.acquire()
-      const inner = await lock.run(() => lock.acquire(now))
+      const inner = await lock.run(() => lock.acquire(noWait))
       await outer.release()
       await outer.release()
-      expect(await codeOf(other.acquire(now))).toBe('TIMEOUT')
+      expect(await codeOf(other.acquire(noWait))).toBe('TIMEOUT')
       await inner.release()
-      expect(await other.run(() => codeOf(lock.acquire(now)), now)).toBe('TIMEOUT')
+      expect(await other.run(() => codeOf(lock.acquire(noWait)), noWait)).toBe('TIMEOUT')
     })
   })
 
@@ -131,7 +134,7 @@ export function coordination({ describe, test, testWithout, expect }: Suite): vo
       const ours = new Throttle(store, 'api', options)
       const theirs = new Throttle(await t.reopen(store), 'api', options)
       const tries = (count: number): Promise<boolean[]> =>
-        Promise.all(times(count, () => theirs.run(() => true, now).catch(() => false)))
+        Promise.all(times(count, () => theirs.run(() => true, noWait).catch(() => false)))
       await failure(ours.run(() => Promise.reject(new Error('counts too'))))
       t.clock.advance('9m')
       expect(await tries(3)).toEqual([true, true, false])
@@ -149,7 +152,7 @@ export function coordination({ describe, test, testWithout, expect }: Suite): vo
         return this.base + more
       })
       expect(await add.call({ base: 1 }, 2)).toBe(3)
-      expect(await codeOf(throttle.run(() => {}, now))).toBe('TIMEOUT')
+      expect(await codeOf(throttle.run(() => {}, noWait))).toBe('TIMEOUT')
     })
   })
 

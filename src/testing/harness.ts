@@ -148,6 +148,12 @@ export function times<T>(count: number, make: (index: number) => T): T[] {
   return Array.from({ length: count }, (_, index) => make(index))
 }
 
+export async function collect<T>(iterable: AsyncIterable<T>): Promise<T[]> {
+  const items: T[] = []
+  for await (const item of iterable) items.push(item)
+  return items
+}
+
 /** Writes without asking the backend to commit the entries together. */
 export function fill(store: Store, keys: readonly string[], options = {}): Promise<void> {
   const pairs = keys.map((key) => [key, key] as const)

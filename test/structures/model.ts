@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { expect } from 'vitest'
 
-export { collect } from '../../src/testing/structures.js'
+export { collect } from '../../src/testing/harness.js'
 
 export const call = (name, ...args) => fc.tuple(fc.constant(name), ...args)
 

@@ -1,7 +1,6 @@
 import { Index } from '../structures/index-map.js'
-import { codeOf, failure, type Need, type Suite, times } from './harness.js'
+import { codeOf, collect, failure, type Need, type Suite, times } from './harness.js'
 import { counter, manual } from './memoize-probes.js'
-import { collect } from './structures.js'
 
 const needs: Need[] = ['groups', 'listing']
 const shared: Need[] = [...needs, 'reopen']

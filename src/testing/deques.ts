@@ -1,14 +1,8 @@
 import { Deque } from '../structures/deque.js'
-import { codeOf, failure, type Need, type Suite, times } from './harness.js'
+import { codeOf, collect, failure, type Need, type Suite, times } from './harness.js'
 
 const needs: Need[] = ['groups']
 const shared: Need[] = ['groups', 'reopen']
-
-export async function collect<T>(iterable: AsyncIterable<T>): Promise<T[]> {
-  const items: T[] = []
-  for await (const item of iterable) items.push(item)
-  return items
-}
 
 export function deques({ describe, test, testWithout, expect }: Suite): void {
   describe('Deque', () => {
