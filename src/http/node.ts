@@ -4,9 +4,9 @@ import { addCacheStatus } from './headers/cache-status.js'
 import { applyChanges, toHeaders, visitOf } from './page/node-messages.js'
 import { record } from './page/node-recorder.js'
 import type { PageCacheOptions, PagePurges } from './page/options.js'
-import { type Page, Pages } from './page/pages.js'
+import { Pages } from './page/pages.js'
 import { patchVary } from './page/patch.js'
-import { forbidsSharing } from './page/policy.js'
+import { forbidsSharing, type Page } from './page/policy.js'
 import { Render } from './page/render.js'
 
 export type { PageCacheOptions, PagePurges } from './page/options.js'
@@ -32,24 +32,24 @@ export function cacheMiddleware<
   const pages = new Pages(store, options, 'cacheMiddleware')
   const { anonymousOnly } = options
 
-  /** Whether the handler is needed. */
+  /** Answers from the store, or readies `response` for the handler. Says whether that must run. */
   async function prepare(request: In, response: Out): Promise<boolean> {
     const visit = visitOf(request)
     // Earlier middleware may have marked this visitor's page as private already.
     const excused = !visit || forbidsSharing(toHeaders(response.getHeaders()))
-    const next = excused ? 'bypass' : await pages.arrive(visit, request)
+    const arrival = excused ? 'bypass' : await pages.arrive(visit, request)
     if (response.headersSent) {
       // Something else, such as a timeout, has answered in the meantime.
-      if (next instanceof Render) void next.finish()
-    } else if (next instanceof Render) {
+      if (arrival instanceof Render) void arrival.finish()
+    } else if (arrival instanceof Render) {
       // Django's sessions add `Vary: Cookie`, and those of Express leave it to us.
       const hasSession = (): boolean => !anonymousOnly && 'session' in request
-      record(next, response, () => pages.tagsOf(request, response), hasSession)
-    } else if (typeof next === 'string') {
+      record(arrival, response, () => pages.tagsOf(request, response), hasSession)
+    } else if (typeof arrival === 'string') {
       const before = toHeaders(response.getHeaders())
-      applyChanges(response, before, addCacheStatus(new Headers(before), { fwd: next }))
+      applyChanges(response, before, addCacheStatus(new Headers(before), { fwd: arrival }))
     } else {
-      send(response, next)
+      send(response, arrival)
       return false
     }
     return true

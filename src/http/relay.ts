@@ -1,11 +1,9 @@
 import { ignore } from '../basics/awaitable.js'
 import { concat } from '../basics/bytes.js'
-import { within } from './waiting.js'
+import { waitForStore } from './waiting.js'
 
 /** How far a body that is not being kept is read ahead of its fastest reader. */
 const READ_AHEAD = 64 * 1024
-/** How long the end of a body waits for the store, so that the next request finds it there. */
-export const STORE_PATIENCE = 2000
 
 /** What to do with a body that is worth keeping. */
 export interface Keeper {
@@ -70,7 +68,7 @@ export class Relay {
       if (body) await this.#pump(body.getReader(), keeper)
       const whole = keeper && this.#chunks && concat(this.#chunks)
       this.#chunks = undefined
-      if (whole) await within(STORE_PATIENCE, keeper.finish(whole))
+      if (whole) await waitForStore(keeper.finish(whole))
       this.#end((controller) => controller.close())
     } catch (error) {
       this.#drop(keeper)
@@ -93,7 +91,7 @@ export class Relay {
       for (const { controller } of this.#readers) controller.enqueue(new Uint8Array(value))
       if (keeper && length > keeper.limit) this.#drop(keeper)
       this.#chunks?.push(new Uint8Array(value))
-      while (!this.#chunks && !signal.aborted && !this.#isAwaited()) {
+      while (!this.#chunks && !signal.aborted && !this.#hasHungryReader()) {
         await new Promise<void>((wake) => {
           this.#wake = wake
         })
@@ -101,10 +99,11 @@ export class Relay {
     }
   }
 
-  #isAwaited(): boolean {
+  #hasHungryReader(): boolean {
     return [...this.#readers].some(({ controller }) => (controller.desiredSize ?? 0) > 0)
   }
 
+  /** Stops keeping the body. With no reader either, it is of no more use. */
   #drop(keeper: Keeper | undefined): void {
     if (this.#chunks) void keeper?.finish()
     this.#chunks = undefined

@@ -3,18 +3,19 @@
  * names of the headers that choose among several. Each of those is then under the key plus a
  * digest of the request's values. All of this is on disk, and must stay readable.
  */
-import { RESERVED } from '../backends/backend.js'
-import { can } from '../backends/capabilities.js'
+import { can, need } from '../backends/capabilities.js'
 import { CacheError, hasCode, show } from '../basics/errors.js'
 import type { Context } from '../store/context.js'
 import type { Flight } from '../store/flights.js'
 import { peek, tally } from '../store/reads.js'
+import { purgeTag } from '../store/removals.js'
 import { deletion } from '../store/updates.js'
 import { commit, put } from '../store/writes.js'
 import { decode } from '../values/decode.js'
 import { encode } from '../values/encode.js'
-import { hashKey } from '../values/hash-key.js'
+import type { Reason } from './headers/cache-status.js'
 import { varyNames } from './headers/lists.js'
+import { type Place, variantKey } from './place.js'
 
 /** All of a response but its body. Times are by the store's clock. */
 export interface Head {
@@ -29,15 +30,6 @@ export interface Head {
 
 export interface Whole extends Head {
   readonly body: Uint8Array<ArrayBuffer>
-}
-
-/** Where the response to one request belongs. */
-export interface Place {
-  readonly key: string
-  /** The library's own tags, by which all that one URL has can be removed. A hit needs none. */
-  readonly tags: () => readonly string[]
-  /** The request's value for a header that `Vary` names. */
-  readonly select: (name: string) => string | null
 }
 
 export interface Found {
@@ -57,16 +49,15 @@ interface Variants {
   readonly since: number
 }
 
-/** A key that people can recognise. Queries and credentials are only in its digest. */
-export function keyFor(label: string, url: URL, identity: unknown[]): string {
-  return `${label} ${(url.origin + url.pathname).slice(0, 120)} ${hashKey(identity)}`
+/** Why nothing was found for a request: nothing is known of its URL, or only other variants are. */
+export function missReason(place: Place, { key }: Found): Reason {
+  return key === place.key ? 'uri-miss' : 'vary-miss'
 }
 
-export function ownTag(kind: string, identity: unknown[]): string {
-  return `${RESERVED}${kind}:${hashKey(identity)}`
-}
-
-/** Responses in one collection. Nothing here fails: a store that does is reported, and is empty. */
+/**
+ * Responses in one collection. Only `purge` can fail: elsewhere the store's failure is reported,
+ * and the shelf acts as if it were empty.
+ */
 export class Shelf {
   constructor(readonly context: Context) {}
 
@@ -100,11 +91,15 @@ export class Shelf {
     tally(context, key, context.keys.encode(key), hit)
   }
 
-  /** Notes that a response is on its way, so that an invalidation can overtake it. */
+  /** Notes that a response is on its way, so that an invalidation can overtake it, until `release`. */
   expect({ key }: Place): Flight {
     const { session, collection, keys } = this.context
     if (!session.gate.isShut) session.guardFlights()
     return session.flights.start({ collection, key: keys.encode(key) })
+  }
+
+  release(flight: Flight): void {
+    this.context.session.flights.end(flight)
   }
 
   /** Keeps the responses that are on their way to `place` from being stored. */
@@ -120,9 +115,10 @@ export class Shelf {
       const value = { ...rest, headers: [...headers], ...(redirectedTo && { redirectedTo }) }
       const vary = varyNames(headers)
       const key = vary.length > 0 ? variantKey(place, vary) : place.key
+      const variants = { vary, since: rest.requestedAt }
       const [stored] = await Promise.all([
         this.#write(key, value, flight, flight.tags ?? place.tags(), expiresAt),
-        vary.length > 0 && this.#list(place, flight, { vary, since: rest.requestedAt }, expiresAt),
+        vary.length > 0 && this.#listVariants(place, flight, variants, expiresAt),
       ])
       if (stored) this.context.emit('set', key)
     })
@@ -138,8 +134,22 @@ export class Shelf {
     })
   }
 
+  /** Removes and counts the entries with a tag. If `tag` throws, the promise of `call` rejects. */
+  purge(call: string, tag: () => string): Promise<number> {
+    const { context } = this
+    return context.gate.run(() => {
+      need(context.backend, 'purge', call)
+      return purgeTag(context, tag())
+    })
+  }
+
   /** Makes the list of variants last as long as the last of them. */
-  async #list(place: Place, flight: Flight, list: Variants, until: number | null): Promise<void> {
+  async #listVariants(
+    place: Place,
+    flight: Flight,
+    list: Variants,
+    until: number | null,
+  ): Promise<void> {
     const { value: old, expiresAt } = await this.#read(place.key).catch(() => NOTHING)
     const same = old && 'vary' in old && String(old.vary) === String(list.vary)
     if (same && (expiresAt ?? Infinity) >= (until ?? Infinity)) return
@@ -189,7 +199,3 @@ interface Read {
 }
 
 const NOTHING: Read = { value: undefined, expiresAt: null }
-
-function variantKey({ key, select }: Place, names: string[]): string {
-  return `${key} ${hashKey(names.map((name) => [name, select(name)]))}`
-}

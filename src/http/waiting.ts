@@ -1,11 +1,18 @@
 import { startTimer } from '../basics/time.js'
 
+const STORE_PATIENCE = 2000
+
 /** The result of `work`, or `undefined` if it takes longer than `milliseconds`. */
 export function within<T>(milliseconds: number, work: Promise<T>): Promise<T | undefined> {
   return new Promise((resolve, reject) => {
     const timer = startTimer(() => resolve(undefined), milliseconds)
     work.then(resolve, reject).finally(() => clearTimeout(timer))
   })
+}
+
+/** Waits for a change so that the next request sees it, but lets no slow store hold a response up. */
+export async function waitForStore(change: Promise<unknown>): Promise<void> {
+  await within(STORE_PATIENCE, change)
 }
 
 /** The result of `work`, unless `signal` aborts first. The work itself goes on. */

@@ -1,7 +1,7 @@
 import { can, need } from '../../backends/capabilities.js'
 import { invalid } from '../../basics/errors.js'
 import { type Context, contextOf, createContext, fetchCollection } from '../../store/context.js'
-import { purge, purgeTag } from '../../store/removals.js'
+import { purge } from '../../store/removals.js'
 import type { Store } from '../../store/store.js'
 import { passOn } from '../responses.js'
 import { Shelf } from '../shelf.js'
@@ -9,8 +9,8 @@ import { unlessAborted } from '../waiting.js'
 import {
   type Asked,
   askedOf,
+  callOf,
   isRequest,
-  prepare,
   requestDirectives,
   targetOf,
   urlTag,
@@ -30,7 +30,13 @@ export interface CachedFetch {
 }
 
 /** Who sets one of these keeps a copy of their own, and wants the server's word on it. */
-const CONDITIONS = ['match', 'none-match', 'modified-since', 'unmodified-since', 'range']
+const CONDITIONS = [
+  'if-match',
+  'if-none-match',
+  'if-modified-since',
+  'if-unmodified-since',
+  'if-range',
+]
 
 /**
  * A `fetch` that keeps responses in `store`, by the rules of HTTP caching.
@@ -54,7 +60,7 @@ export function cachedFetch(
     const cacheable = settings.methods.has(request.method.toUpperCase())
     if (cacheable && mayUseCache(asked, init?.body)) {
       return follow(asked, async (step) =>
-        lookup.answer(await unlessAborted(signal, prepare(step, settings))),
+        lookup.answer(await unlessAborted(signal, callOf(step, settings))),
       )
     }
     const { fetch } = settings
@@ -67,10 +73,7 @@ export function cachedFetch(
 
   return Object.assign(cached, {
     invalidate: (url: RequestInfo | URL) =>
-      context.gate.run<number>(() => {
-        need(context.backend, 'purge', 'invalidate')
-        return purgeTag(context, urlTag(checkedTarget(url)))
-      }),
+      shelf.purge('invalidate', () => urlTag(checkedTarget(url))),
     clear: () =>
       context.gate.run<number>(() => {
         const { backend, keys, collection, now } = context
@@ -94,7 +97,7 @@ function mayUseCache({ request, mode }: Asked, body: RequestInit['body']): boole
   if (mode === 'no-store' || integrity || !/^https?:/.test(url)) return false
   // An upload that streams cannot be read ahead to make a key of it.
   if (body instanceof ReadableStream || Symbol.asyncIterator in Object(body)) return false
-  const conditional = CONDITIONS.some((name) => headers.has(`if-${name}`))
+  const conditional = CONDITIONS.some((name) => headers.has(name))
   return !conditional && !requestDirectives(headers).has('no-store')
 }
 

@@ -3,7 +3,7 @@ import { sha256 } from '@noble/hashes/sha2.js'
 import { aString } from '../../basics/arguments.js'
 import { type Directives, directivesOf } from '../headers/cache-control.js'
 import { members } from '../headers/lists.js'
-import { keyFor, ownTag, type Place } from '../shelf.js'
+import { keyFor, ownTag, type Place } from '../place.js'
 import type { Settings } from './options.js'
 
 /** The arguments of `fetch`, in one form. */
@@ -16,6 +16,7 @@ export interface Asked {
   readonly extras: RequestInit
 }
 
+/** A request that the cache may answer, with all that it takes to look it up. */
 export interface Call extends Asked {
   readonly url: URL
   readonly directives: Directives
@@ -29,6 +30,7 @@ export interface Call extends Asked {
 export const IN_BROWSER: boolean =
   'isSecureContext' in globalThis && 'origin' in globalThis && !('Deno' in globalThis)
 
+/** Names of headers that tell one user from another, and so are part of the key. */
 const CREDENTIAL =
   /(^|[-_])(auth|authorization|authentication|cookie|jwt|(api)?key|password|secret|session|token)([-_]|$)/
 /** Headers that say how to use the cache, and not what to get. */
@@ -73,11 +75,13 @@ export function urlTag(url: URL): string {
 }
 
 export function requestDirectives(headers: Headers): Directives {
-  const old = !headers.has('cache-control') && /\bno-cache\b/i.test(headers.get('pragma') ?? '')
-  return old ? new Map([['no-cache', '']]) : directivesOf(headers)
+  // `Pragma` counts only where there is no `Cache-Control` (RFC 7234 §5.4).
+  const byPragma =
+    !headers.has('cache-control') && /\bno-cache\b/i.test(headers.get('pragma') ?? '')
+  return byPragma ? new Map([['no-cache', '']]) : directivesOf(headers)
 }
 
-export async function prepare(asked: Asked, { partition, shared }: Settings): Promise<Call> {
+export async function callOf(asked: Asked, { partition, shared }: Settings): Promise<Call> {
   const { request } = asked
   const { method, headers, redirect } = request
   // Only a browser has cookies of its own to send, and servers disagree on the default.
@@ -89,12 +93,20 @@ export async function prepare(asked: Asked, { partition, shared }: Settings): Pr
   const body = bodiless ? null : new Uint8Array(await request.clone().arrayBuffer())
 
   // CORS hides Vary, so there any header may be one that the response depends on.
-  const telling = [...headers].filter(([name]) =>
+  const identifying = [...headers].filter(([name]) =>
     isCrossOrigin(url)
       ? !STEERING.includes(name)
       : CREDENTIAL.test(name) || name === 'host' || (body && name === 'content-type'),
   )
-  const identity = [url.href, owner, telling, body && sha256(body), credentials, redirect, shared]
+  const identity = [
+    url.href,
+    owner,
+    identifying,
+    body && sha256(body),
+    credentials,
+    redirect,
+    shared,
+  ]
   const tags = (): string[] => [urlTag(url)]
   const select = (name: string): string | null => normalise(name, headers.get(name))
   const placeOf = (label: string): Place => ({ key: keyFor(label, url, identity), tags, select })

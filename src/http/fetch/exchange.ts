@@ -1,24 +1,15 @@
 import type { Flight } from '../../store/flights.js'
 import { addCacheStatus, type CacheStatus, type Reason } from '../headers/cache-status.js'
 import { announcedLength, storableHeaders } from '../headers/storable.js'
-import { Relay, STORE_PATIENCE } from '../relay.js'
-import {
-  build,
-  canRebuild,
-  discard,
-  hasBody,
-  passOn,
-  provenanceOf,
-  withMembers,
-} from '../responses.js'
+import { allTags } from '../place.js'
+import { Relay } from '../relay.js'
+import { build, canRebuild, discard, passOn, provenanceOf, withMembers } from '../responses.js'
 import type { Found, Head, Shelf, Whole } from '../shelf.js'
-import { allTags } from '../tags.js'
-import { unlessAborted, within } from '../waiting.js'
-import { type Call, followsByHand } from './call.js'
-import { complete, conditionsFor, freshen, outgoing, replay } from './messages.js'
+import { unlessAborted, waitForStore } from '../waiting.js'
+import type { Call } from './call.js'
+import { complete, conditionsFor, freshen, keepsBody, outgoing, replay } from './messages.js'
 import type { Settings } from './options.js'
 import { assess, keepUntil, mayShare, mayStandIn, shouldStore, supersedes } from './policy.js'
-import { isRedirect } from './redirects.js'
 
 /** Makes one caller's response, with `body` if it needs it. Gives nothing if it is not for them. */
 type Answer = (body: ReadableStream<Uint8Array>, joined: boolean) => Response | undefined
@@ -107,6 +98,7 @@ export class Exchange {
     return answer ?? this.#stream(response, head)
   }
 
+  /** The stored response, if it may replace a failure: of the network, or with `status`. */
   #standIn(status?: number): Answer | undefined {
     const { shelf, settings, call, found } = this.#plan
     const stored = found.response
@@ -115,6 +107,7 @@ export class Exchange {
     return this.#replay(stored, { fwdStatus: status, detail: 'stale-if-error' })
   }
 
+  /** Handles a 304. Its cookies are for the caller who asked, and not for those who joined. */
   async #confirm(stored: Whole, news: Head): Promise<Answer> {
     const { shelf, settings, call, found } = this.#plan
     const fresh = freshen(stored, news)
@@ -123,7 +116,7 @@ export class Exchange {
       const change = keeping
         ? shelf.save(call.place, this.#flight, fresh, keepUntil(fresh, settings))
         : shelf.remove(found.key, this.#flight)
-      await within(STORE_PATIENCE, change)
+      await waitForStore(change)
     }
     const answer = this.#replay(fresh ?? stored, { fwdStatus: 304 })
     return (body, joined) => {
@@ -154,23 +147,23 @@ export class Exchange {
     }
   }
 
+  /** Passes a new response on as it arrives, and stores it or retires the one before it. */
   async #stream(response: Response, head: Head): Promise<Answer> {
     const { shelf, settings, call, found, reason } = this.#plan
     const limit = settings.maxResponseBytes
-    const passing = followsByHand(call.request) && isRedirect(head)
-    const source = hasBody(call.request.method, head.status) && !passing ? response.body : null
+    const source = keepsBody(call, head) ? response.body : null
     if (!source) discard(response.body)
     const stored = this.#admit(head) && !(source && announcedLength(head.headers) > limit)
     this.#head = head
 
     const finish = async (body?: Whole['body']): Promise<void> => {
-      const whole = body && (passing ? withoutBody(head, body) : complete(call, head, body))
+      const whole = body && complete(call, head, body)
       if (whole) await shelf.save(call.place, this.#flight, whole, keepUntil(whole, settings))
       this.#close()
     }
     if (!stored) {
       if (found.response && supersedes(head.status)) {
-        await within(STORE_PATIENCE, shelf.remove(found.key, this.#flight))
+        await waitForStore(shelf.remove(found.key, this.#flight))
       }
       this.#close()
     }
@@ -200,11 +193,7 @@ export class Exchange {
   }
 
   #close(): void {
-    this.#plan.shelf.context.session.flights.end(this.#flight)
+    this.#plan.shelf.release(this.#flight)
     this.#plan.onClosed()
   }
-}
-
-function withoutBody(head: Head, body: Whole['body']): Whole {
-  return { ...head, headers: storableHeaders(head.headers), body }
 }

@@ -1,9 +1,7 @@
 import { can } from '../../backends/capabilities.js'
-import { purgeTag } from '../../store/removals.js'
-import { STORE_PATIENCE } from '../relay.js'
 import type { Shelf } from '../shelf.js'
-import { within } from '../waiting.js'
-import { type Asked, prepare, targetOf, urlTag } from './call.js'
+import { waitForStore } from '../waiting.js'
+import { type Asked, callOf, targetOf, urlTag } from './call.js'
 import type { Settings } from './options.js'
 
 const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS', 'TRACE', 'QUERY']
@@ -21,15 +19,15 @@ export async function invalidateAfter(
   const { context } = shelf
 
   const remove = async (url: URL): Promise<unknown> => {
-    if (can(context.backend, 'purge')) return context.gate.run(() => purgeTag(context, urlTag(url)))
+    if (can(context.backend, 'purge')) return shelf.purge('invalidate', () => urlTag(url))
     // Without tags, all that can be found is what this same user would get.
     const { headers, credentials } = request
     const head = new Request(url, { method: 'HEAD', headers, credentials })
-    const { place, placeOfGet = place } = await prepare({ ...asked, request: head }, settings)
+    const { place, placeOfGet = place } = await callOf({ ...asked, request: head }, settings)
     return Promise.all([shelf.remove(place.key), shelf.remove(placeOfGet.key)])
   }
   const removals = affected(targetOf(request), response).map(remove)
-  await within(STORE_PATIENCE, Promise.all(removals).catch(context.session.errors.report))
+  await waitForStore(Promise.all(removals).catch(context.session.errors.report))
 }
 
 /** The target, and the URLs of its origin that the response points to. */

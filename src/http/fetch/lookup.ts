@@ -1,7 +1,8 @@
 import { addCacheStatus, type Reason } from '../headers/cache-status.js'
 import { parseRange } from '../headers/range.js'
+import type { Place } from '../place.js'
 import { withMembers } from '../responses.js'
-import type { Found, Place, Shelf } from '../shelf.js'
+import { type Found, missReason, type Shelf } from '../shelf.js'
 import { unlessAborted } from '../waiting.js'
 import type { Call } from './call.js'
 import { Exchange } from './exchange.js'
@@ -43,6 +44,7 @@ export class Lookup {
     return (await this.#start(call, found, false).take(signal, false)) as Response
   }
 
+  /** The stored response, if it may be used without asking. A stale one may start a refresh. */
   #serve(call: Call, place: Place, found: Found): Response | undefined {
     const stored = found.response
     if (!stored) return undefined
@@ -81,9 +83,9 @@ export class Lookup {
     return exchange
   }
 
-  #reasonFor({ place }: Call, { key, response }: Found): Reason {
-    if (!response) return key === place.key ? 'uri-miss' : 'vary-miss'
-    const { freshFor } = assess(response, this.#settings, this.#shelf.context.now())
+  #reasonFor({ place }: Call, found: Found): Reason {
+    if (!found.response) return missReason(place, found)
+    const { freshFor } = assess(found.response, this.#settings, this.#shelf.context.now())
     return freshFor > 0 ? 'request' : 'stale'
   }
 }

@@ -9,6 +9,7 @@ import { build, hasBody, withMembers } from '../responses.js'
 import type { Head, Whole } from '../shelf.js'
 import { type Call, followsByHand, IN_BROWSER, isCrossOrigin } from './call.js'
 import type { Standing } from './policy.js'
+import { isFollowed } from './redirects.js'
 
 /** These describe the stored bytes, which a 304 does not change (RFC 9111 §3.2). */
 const OF_THE_BYTES = ['content-encoding', 'content-length', 'content-md5', 'content-range', 'etag']
@@ -47,10 +48,15 @@ export function outgoing(
   return [sent, init]
 }
 
+/** False for a response without a body, and for a redirect whose body nobody will see. */
+export function keepsBody({ request }: Call, head: Head): boolean {
+  return hasBody(request.method, head.status) && !isFollowed(request, head)
+}
+
 /** The response with its body and headers that fit it, or nothing if the body was cut off. */
 export function complete(call: Call, head: Head, body: Whole['body']): Whole | undefined {
   const headers = storableHeaders(head.headers)
-  if (!hasBody(call.request.method, head.status)) return { ...head, headers, body }
+  if (!keepsBody(call, head)) return { ...head, headers, body }
   const decoded = wasDecoded(headers, body)
   // CORS shows the length of a compressed body, and hides that it was compressed.
   if (!decoded && !isCrossOrigin(call.url) && body.length < announcedLength(headers)) return

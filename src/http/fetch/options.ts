@@ -15,6 +15,7 @@ import { aLimit } from '../../store/settings.js'
 import { someTags } from '../../store/writes.js'
 import { isToken } from '../headers/lists.js'
 
+/** Without any, `cachedFetch` is a private cache that does only what the headers allow. */
 export interface CachedFetchOptions {
   /** What makes the requests. Default: the global `fetch`. */
   fetch?: ((input: Request, init?: RequestInit) => Response | Promise<Response>) | undefined

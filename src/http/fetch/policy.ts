@@ -15,6 +15,7 @@ const AFTERLIFE = 7 * DAY
 
 /** Cacheable without saying so (RFC 9110 §15.1). */
 const HEURISTIC = [200, 203, 204, 300, 301, 308, 404, 405, 410, 414, 501]
+/** The statuses whose caching rules we know, as `must-understand` requires (§5.2.2.3). */
 const UNDERSTOOD = [...HEURISTIC, 201, 202, 302, 303, 307, 400, 403, 500, 502, 503, 504]
 /** Answers to a range or a condition, which say nothing about the resource as a whole. */
 const PARTIAL = [206, 304, 412, 416]
@@ -26,7 +27,9 @@ export interface Standing {
   readonly age: number
   /** How much longer it is fresh; 0 or less once it is stale. */
   readonly freshFor: number
+  /** False if a directive forbids any use of it once it is stale. */
   readonly mayBeStale: boolean
+  /** How long past its freshness it may serve during a refresh, and in the place of an error. */
   readonly whileRevalidating: number
   readonly ifError: number
 }
@@ -38,16 +41,16 @@ export function assess(head: Head, settings: Settings, now: number): Standing {
   const resident = Math.max(0, now - receivedAt)
   // The corrected age of §4.2.3, which does not rely on our clock agreeing with the server's.
   const age = statedAge(headers) + Math.max(0, receivedAt - requestedAt) + resident
-  const ours = ttl !== undefined && head.status < 400 ? ttl - resident : undefined
+  const leftOfTtl = ttl !== undefined && head.status < 400 ? ttl - resident : undefined
   const stated = directives.has('no-cache')
     ? 0
     : statedLifetime(headers, directives, shared, receivedAt)
 
   let freshFor =
-    stated === undefined ? (ours ?? guessLifetime(head, directives) - age) : stated - age
+    stated === undefined ? (leftOfTtl ?? guessLifetime(head, directives) - age) : stated - age
   // The redirects that led here were not seen, and may have been for this once only.
-  if (head.redirectedTo) freshFor = Math.min(freshFor, ours ?? -resident)
-  if (settings.override) freshFor = ours ?? freshFor
+  if (head.redirectedTo) freshFor = Math.min(freshFor, leftOfTtl ?? -resident)
+  if (settings.override) freshFor = leftOfTtl ?? freshFor
 
   const bans = ['no-cache', 'must-revalidate', ...(shared ? ['proxy-revalidate', 's-maxage'] : [])]
   const allowance = (name: string, given: number): number =>
@@ -89,6 +92,7 @@ export function mayShare({ request }: Call, head: Head, settings: Settings): boo
 export function shouldStore(call: Call, head: Head, settings: Settings): boolean {
   const { status, headers, receivedAt } = head
   if (PARTIAL.includes(status) || !mayShare(call, head, settings)) return false
+  // A URL with a user name or a password in it must not reach the disk.
   const addresses = [head.redirectedTo, headers.get('location'), headers.get('content-location')]
   if (addresses.some((address) => /^([a-z]+:)?\/\/[^/?#]*@/i.test(address ?? ''))) return false
 
@@ -104,6 +108,7 @@ function graceOf({ mayBeStale, whileRevalidating, ifError }: Standing): number {
   return mayBeStale ? Math.max(whileRevalidating, ifError) : 0
 }
 
+/** When the store may drop a response, which is well after it has gone stale. */
 export function keepUntil(head: Head, settings: Settings): number | null {
   const standing = assess(head, settings, head.receivedAt)
   const useful = Math.max(0, standing.freshFor) + Math.max(graceOf(standing), AFTERLIFE)

@@ -1,12 +1,17 @@
 import { withMembers } from '../responses.js'
 import { type Asked, followsByHand } from './call.js'
 
+const REDIRECTS = [301, 302, 303, 307, 308]
 const MAX_REDIRECTS = 20
-/** What `fetch` keeps from another origin. */
+/** The headers that `fetch` drops when a redirect leads to another origin. */
 const OF_THE_ORIGIN = ['authorization', 'proxy-authorization', 'cookie', 'host']
 
-export function isRedirect({ status, headers }: Pick<Response, 'status' | 'headers'>): boolean {
-  return [301, 302, 303, 307, 308].includes(status) && headers.has('location')
+/** Whether a response is a redirect that `follow` goes on from, so that no caller sees it. */
+export function isFollowed(
+  request: Request,
+  { status, headers }: Pick<Response, 'status' | 'headers'>,
+): boolean {
+  return followsByHand(request) && REDIRECTS.includes(status) && headers.has('location')
 }
 
 /** Follows redirects as `fetch` does, but with each step going through the cache. */
@@ -17,7 +22,7 @@ export async function follow(
   let asked = first
   for (let count = 0; count <= MAX_REDIRECTS; count++) {
     const response = await step(asked)
-    if (!followsByHand(asked.request) || !isRedirect(response)) {
+    if (!isFollowed(asked.request, response)) {
       return count > 0 ? withMembers(response, { redirected: true }) : response
     }
     asked = { ...asked, request: redirected(asked.request, response.headers) }

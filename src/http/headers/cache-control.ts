@@ -28,7 +28,7 @@ export function deltaSeconds(text: string | undefined): number | undefined {
   return Math.min(Number(text), MAX_SECONDS) * 1000
 }
 
-/** The milliseconds that a directive gives, if it is there. A malformed one gives none. */
+/** The milliseconds that a directive gives, if it is there. A malformed one gives 0. */
 export function timeIn(directives: Directives, name: string): number | undefined {
   return directives.has(name) ? (deltaSeconds(directives.get(name)) ?? 0) : undefined
 }

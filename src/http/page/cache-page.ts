@@ -6,7 +6,8 @@ import { Relay } from '../relay.js'
 import { build, canRebuild, discard, hasBody, passOn } from '../responses.js'
 import type { Whole } from '../shelf.js'
 import type { PageCacheOptions, PagePurges } from './options.js'
-import { notModified, Pages } from './pages.js'
+import { Pages } from './pages.js'
+import { notModified } from './policy.js'
 import { Render } from './render.js'
 
 /** A handler with a cache. Arguments after the request go on to the handler. */
@@ -32,17 +33,17 @@ export function cachePage<Rest extends unknown[] = []>(
     const { method, headers } = request
     const url = new URL(request.url)
     url.hash = ''
-    const next = await pages.arrive({ method, headers, url, address: [url.href] }, request)
-    if (typeof next === 'string') {
+    const arrival = await pages.arrive({ method, headers, url, address: [url.href] }, request)
+    if (typeof arrival === 'string') {
       const response = await handler(request, ...rest)
       // Some servers take no response at all for a connection that was upgraded.
-      return response && passOn(response, { fwd: next })
+      return response && passOn(response, { fwd: arrival })
     }
-    if (!(next instanceof Render)) return build(next.body, next, next.headers)
+    if (!(arrival instanceof Render)) return build(arrival.body, arrival, arrival.headers)
     try {
-      return await record(pages, next, request, await handler(request, ...rest))
+      return await record(pages, arrival, request, await handler(request, ...rest))
     } catch (error) {
-      void next.finish()
+      void arrival.finish()
       throw error
     }
   }

@@ -1,7 +1,6 @@
 import { aFunction, aString, checkOptions } from '../../basics/arguments.js'
 import { invalid } from '../../basics/errors.js'
-import type { GetOrSetOptions } from '../../memoize/options.js'
-import { GET_OR_SET_RULES } from '../../memoize/options.js'
+import { GET_OR_SET_RULES, type GetOrSetOptions } from '../../memoize/options.js'
 import { contextOf } from '../../store/context.js'
 import type { Store } from '../../store/store.js'
 import { hashKey } from '../../values/hash-key.js'
@@ -27,7 +26,7 @@ export async function fragment<T = string>(
   render: () => T | PromiseLike<T>,
   options?: GetOrSetOptions<T>,
 ): Promise<T> {
-  contextOf(store)
+  contextOf(store) // Refuses what is no store.
   aFunction(render, 'render')
   checkOptions(options, GET_OR_SET_RULES, 'fragment')
   return store.getOrSet(fragmentKey(name, varyOn), render, options)

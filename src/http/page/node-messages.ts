@@ -57,7 +57,7 @@ export function applyChanges(response: ServerResponse, before: Headers, after: H
 }
 
 /** Moves the arguments of `writeHead` after the status onto `response`, where they can be read. */
-export function absorb(response: ServerResponse, [first, second]: unknown[]): void {
+export function absorbHead(response: ServerResponse, [first, second]: unknown[]): void {
   if (typeof first === 'string') response.statusMessage = first
   const fields = (typeof first === 'string' ? second : (second ?? first)) ?? {}
   if (!Array.isArray(fields)) {

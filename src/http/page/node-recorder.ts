@@ -2,7 +2,7 @@ import type { ServerResponse } from 'node:http'
 import { concat } from '../../basics/bytes.js'
 import { addCacheStatus } from '../headers/cache-status.js'
 import { varyNames } from '../headers/lists.js'
-import { absorb, applyChanges, toHeaders } from './node-messages.js'
+import { absorbHead, applyChanges, toHeaders } from './node-messages.js'
 import { patchVary } from './patch.js'
 import { isShareable } from './policy.js'
 import type { Render } from './render.js'
@@ -42,7 +42,7 @@ export function record(
   methods.writeHead = (status, ...rest) => {
     // If `tags` throws, the server's error page goes out without us.
     methods.writeHead = writeHead
-    absorb(response, rest)
+    absorbHead(response, rest)
     if (hasSession()) patchVary(response, 'Cookie')
     const before = toHeaders(response.getHeaders())
     const headers = new Headers(before)
@@ -52,6 +52,7 @@ export function record(
     // HTTP/2 has no reason phrase, and warns whoever asks for it.
     const statusText = (response.req.httpVersionMajor < 2 && response.statusMessage) || ''
     const head = { status: Number(status), statusText, headers }
+    // The first `write` or `end` gets here with its chunk collected. If `admit` throws, it is dropped.
     const early = chunks
     chunks = undefined
     if (render.admit(head, tags, borrowed)) chunks = early

@@ -1,15 +1,13 @@
-import { need } from '../../backends/capabilities.js'
 import { aBoolean, checkOptions } from '../../basics/arguments.js'
 import { invalid } from '../../basics/errors.js'
 import { toMilliseconds } from '../../basics/time.js'
 import { contextOf } from '../../store/context.js'
-import { purgeTag } from '../../store/removals.js'
 import { toSeconds } from '../headers/cache-control.js'
 import { addCacheStatus, type CacheStatus, type Reason } from '../headers/cache-status.js'
 import { statedAge } from '../headers/freshness.js'
 import { isNotModified } from '../headers/validators.js'
-import { type Found, keyFor, ownTag, type Place, Shelf, type Whole } from '../shelf.js'
-import { allTags } from '../tags.js'
+import { allTags, keyFor, ownTag, type Place } from '../place.js'
+import { type Found, missReason, Shelf, type Whole } from '../shelf.js'
 import { within } from '../waiting.js'
 import {
   DEFAULT_MAX_RESPONSE_BYTES,
@@ -18,16 +16,12 @@ import {
   type PagePurges,
 } from './options.js'
 import { patchVary } from './patch.js'
-import { keepFromClients, notModifiedHeaders, suits } from './policy.js'
+import { keepFromClients, notModified, type Page, suits } from './policy.js'
 import { Render, type Terms, type Visit } from './render.js'
-
-/** A stored page, ready to be sent. */
-export interface Page extends Pick<Whole, 'status' | 'statusText' | 'headers'> {
-  readonly body: Whole['body'] | null
-}
 
 /** A visitor may wait for the render that shows `Vary`, for that of their variant, and for a retry. */
 const MAX_WAITS = 3
+/** How many private pages are remembered, since visitors can make up URLs without end. */
 const MAX_UNSHAREABLE = 1000
 
 /** The page cache, apart from how a server gets requests and sends responses. */
@@ -61,8 +55,8 @@ export class Pages<In, Out> {
   }
 
   readonly purges: PagePurges = {
-    invalidate: (url) => this.#purge('invalidate', () => this.#tag(addressOf(url))),
-    clear: () => this.#purge('clear', () => this.#tag()),
+    invalidate: (url) => this.#terms.shelf.purge('invalidate', () => this.#tag(addressOf(url))),
+    clear: () => this.#terms.shelf.purge('clear', () => this.#tag()),
   }
 
   /** A stored page, or the render to make one, or why the cache has no part in this visit. */
@@ -82,18 +76,21 @@ export class Pages<In, Out> {
         shelf.count(where, found, true)
         return this.#pageOf(visit, found.response, { ...how, ttl: this.#timeLeft(found) })
       }
-      const reason = found.key === place.key ? 'uri-miss' : 'vary-miss'
+      const reason = missReason(place, found)
+      // A page for a visitor with `Authorization` is seldom for one without, so they wait apart.
       const id = `${headers.has('authorization')} ${found.key}`
       const other = this.#unshareable.has(id) ? undefined : this.#renders.get(id)
       if (waits < MAX_WAITS && other && !other.flight.isOvertaken) {
         if (!other.isComplete) how = { fwd: reason, collapsed: true }
         const outcome = await within(shelf.context.session.timeout, other.outcome)
+        // After a timeout, or a page that may not be stored, another wait would end the same way.
         if (outcome !== 'stored' && outcome !== 'failed') waits = MAX_WAITS
-      } else if (waits > 0 || storedCount === this.#storedCount) {
-        // Otherwise a page was stored while we looked, and it may be this one.
-        shelf.count(place, found, false)
-        return this.#start(id, new Render(this.#terms, visit, place, reason))
+        continue
       }
+      // A page was stored while we looked, and it may be this one.
+      if (waits === 0 && storedCount !== this.#storedCount) continue
+      shelf.count(place, found, false)
+      return this.#start(id, new Render(this.#terms, visit, place, reason))
     }
   }
 
@@ -164,19 +161,6 @@ export class Pages<In, Out> {
   #tag(...address: string[]): string {
     return ownTag('page', [this.#prefix, ...address])
   }
-
-  #purge(call: string, tag: () => string): Promise<number> {
-    const { context } = this.#terms.shelf
-    return context.gate.run(() => {
-      need(context.backend, 'purge', call)
-      return purgeTag(context, tag())
-    })
-  }
-}
-
-export function notModified(headers: Headers): Page {
-  const kept = notModifiedHeaders(headers)
-  return { status: 304, statusText: 'Not Modified', headers: kept, body: null }
 }
 
 /** A URL without its fragment, or a path with its query, spelled as `URL` spells them. */

@@ -5,9 +5,15 @@ import { formatDate } from '../headers/dates.js'
 import { statedAge, statedLifetime } from '../headers/freshness.js'
 import { varyNames } from '../headers/lists.js'
 import { isEndless, setsCookie } from '../headers/storable.js'
+import type { Whole } from '../shelf.js'
 import { patchCacheControl, patchVary } from './patch.js'
 
-/** What a 304 repeats of the page (RFC 9110 §15.4.5) is all but these. */
+/** A page, ready to be sent. */
+export interface Page extends Pick<Whole, 'status' | 'statusText' | 'headers'> {
+  readonly body: Whole['body'] | null
+}
+
+/** A 304 repeats all of the page's headers but these (RFC 9110 §15.4.5). */
 const OF_THE_BODY = /^content-(type|length|encoding|language|disposition|range|digest)$/
 
 /** Whether a page says of itself that no cache is to share it. */
@@ -33,7 +39,7 @@ export function lifetimeOf(response: Headers, ttl: number, now: number): number 
 }
 
 /** Adds what a page that is about to be stored lacks: its lifetime, and a validator. */
-export function describe(response: Headers, lifetime: number, now: number): void {
+export function addCachingHeaders(response: Headers, lifetime: number, now: number): void {
   const directives = directivesOf(response)
   const seconds = toSeconds(lifetime)
   // A page that stays until it is purged must not stay for ever where no purge can reach it.
@@ -52,6 +58,7 @@ export function keepFromClients(response: Headers): void {
   response.delete('expires')
 }
 
-export function notModifiedHeaders(response: Headers): Headers {
-  return new Headers([...response].filter(([name]) => !OF_THE_BODY.test(name)))
+export function notModified(response: Headers): Page {
+  const headers = new Headers([...response].filter(([name]) => !OF_THE_BODY.test(name)))
+  return { status: 304, statusText: 'Not Modified', headers, body: null }
 }

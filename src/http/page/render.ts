@@ -3,10 +3,10 @@ import type { Flight } from '../../store/flights.js'
 import { deadline } from '../../store/writes.js'
 import { addCacheStatus, type Reason } from '../headers/cache-status.js'
 import { announcedLength, storableHeaders } from '../headers/storable.js'
-import type { Head, Place, Shelf, Whole } from '../shelf.js'
-import { allTags } from '../tags.js'
+import { allTags, type Place } from '../place.js'
+import type { Head, Shelf, Whole } from '../shelf.js'
 import { patchVary } from './patch.js'
-import { describe, forbidsSharing, isShareable, lifetimeOf } from './policy.js'
+import { addCachingHeaders, forbidsSharing, isShareable, lifetimeOf } from './policy.js'
 
 /** A request, whatever the server. */
 export interface Visit {
@@ -17,13 +17,19 @@ export interface Visit {
   readonly headers: Headers
 }
 
-/** `unshareable` pages are so by their own word; `refused` ones only this once, perhaps. */
+/**
+ * How a render ended, for those who wait. After `failed`, another render may well be stored.
+ * `refused` is a page that could not be stored this time, as with a cookie or a 404, and
+ * `unshareable` one whose headers forbid it.
+ */
 export type Outcome = 'stored' | 'failed' | 'refused' | 'unshareable'
 
+/** What all the renders of one page cache have in common. */
 export interface Terms {
   readonly shelf: Shelf
   readonly ttl: number
   readonly vary: readonly string[]
+  /** The longest body that is stored. */
   readonly limit: number
   /** Makes the last changes to the headers of a shared page on its way out. */
   readonly present: (headers: Headers) => void
@@ -52,7 +58,7 @@ export class Render {
     this.outcome = new Promise((resolve) => {
       this.#settle = (outcome) => {
         this.#admitted = undefined
-        shelf.context.session.flights.end(this.flight)
+        shelf.release(this.flight)
         resolve(outcome)
       }
     })
@@ -79,7 +85,7 @@ export class Render {
       stored = !this.flight.isOvertaken
     }
     if (stored) {
-      describe(headers, lifetime, receivedAt)
+      addCachingHeaders(headers, lifetime, receivedAt)
       const kept = storableHeaders(headers)
       for (const name of borrowed) kept.delete(name)
       const head = { status, statusText, headers: kept, requestedAt: this.#requestedAt, receivedAt }

@@ -1,0 +1,33 @@
+/** The keys and tags of stored responses. They are on disk, and must stay as they are. */
+import { RESERVED } from '../backends/backend.js'
+import { someTags } from '../store/writes.js'
+import { hashKey } from '../values/hash-key.js'
+
+/** Where the response to one request belongs. */
+export interface Place {
+  readonly key: string
+  /** The library's own tags, by which all that one URL has can be removed. A hit needs none. */
+  readonly tags: () => readonly string[]
+  /** The request's value for a header that `Vary` names. */
+  readonly select: (name: string) => string | null
+}
+
+/** A key that people can recognise. Queries and credentials are only in its digest. */
+export function keyFor(label: string, url: URL, identity: unknown[]): string {
+  return `${label} ${(url.origin + url.pathname).slice(0, 120)} ${hashKey(identity)}`
+}
+
+/** The key of the request's own response, among those that vary by the headers in `names`. */
+export function variantKey({ key, select }: Place, names: string[]): string {
+  return `${key} ${hashKey(names.map((name) => [name, select(name)]))}`
+}
+
+export function ownTag(kind: string, identity: unknown[]): string {
+  return `${RESERVED}${kind}:${hashKey(identity)}`
+}
+
+/** The user's tags, which may have come from a function of theirs, and the library's. */
+export function allTags(given: readonly string[] | undefined, place: Place): string[] {
+  someTags(given ?? [], 'The result of tags')
+  return [...new Set([...(given ?? []), ...place.tags()])]
+}
