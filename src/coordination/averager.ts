@@ -6,6 +6,7 @@ import { type AnyEntries, homeOf } from './home.js'
 import { readState, STATE, writeState } from './state.js'
 import { Turns } from './turns.js'
 
+/** The options of `new Averager`. */
 export interface AveragerOptions {
   /** How long after the last `add` the numbers are forgotten. Default: never. */
   ttl?: Duration | undefined
@@ -33,6 +34,7 @@ export class Averager {
     this.#turns = new Turns(homeOf(store, 'Averager', name, 'atomic'))
   }
 
+  /** Counts a finite number towards the mean, and starts `ttl` afresh. */
   async add(value: number): Promise<void> {
     aNumber(value, 'The argument of add')
     return this.#turns.run(async (tx) => {

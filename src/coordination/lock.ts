@@ -4,6 +4,7 @@ import { aSpan, type Lease, leaseOf } from './lease.js'
 import { type LeaseOptions, Permits } from './permits.js'
 import type { WaitOptions } from './waiters.js'
 
+/** The options of `new Lock`. */
 export interface LockOptions extends LeaseOptions {
   /**
    * Whether this object may acquire the lock while it holds it. The object is the owner, so give
@@ -28,6 +29,7 @@ export class Lock extends Permits {
     this.#reentrant = options?.reentrant ?? false
   }
 
+  /** Waits for a lease, which is renewed until it is released. A reentrant holder gets one at once. */
   override async acquire(options?: WaitOptions): Promise<Lease> {
     if (!this.#reentrant) return super.acquire(options)
     return this.waitForLease(options, async (claim) => {

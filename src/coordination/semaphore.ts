@@ -3,6 +3,7 @@ import type { AnyEntries } from './home.js'
 import { aSpan } from './lease.js'
 import { type LeaseOptions, Permits } from './permits.js'
 
+/** The options of `new Semaphore`. They are not stored, so give the same ones everywhere. */
 export interface SemaphoreOptions extends LeaseOptions {
   /** How many leases can be held at once. Default: 1. */
   permits?: number | undefined

@@ -8,9 +8,11 @@ import { readState, STATE, writeState } from './state.js'
 import { Turns } from './turns.js'
 import { type Tried, Waiters, type WaitOptions } from './waiters.js'
 
+/** The options of `new Throttle`. They are not stored, so give the same ones everywhere. */
 export interface ThrottleOptions {
   /** The most calls that start in any span of `per`. */
   limit: number
+  /** The length of the sliding window, such as `'1s'`. */
   per: Duration
 }
 

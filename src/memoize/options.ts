@@ -27,6 +27,7 @@ export interface MemoizeLock {
 export interface CachingOptions<R = unknown, A extends unknown[] = unknown[]> {
   /** How long a result is fresh. Default: the store's `ttl`. */
   ttl?: Duration | ((result: R, ...args: A) => Duration | undefined) | undefined
+  /** Names by which `evict` can remove a result. */
   tags?: readonly string[] | ((result: R, ...args: A) => readonly string[]) | undefined
   /** Whether to store a result. */
   shouldCache?: ((result: R, ...args: A) => boolean) | undefined
@@ -44,6 +45,7 @@ export interface CachingOptions<R = unknown, A extends unknown[] = unknown[]> {
   schema?: Schema | undefined
 }
 
+/** How the results of the function `F` are named and kept. */
 export interface MemoizeOptions<F extends AnyFunction = AnyFunction>
   extends CachingOptions<Awaited<ReturnType<F>>, Parameters<F>> {
   /** The function's identity in the store. Default: its name and a digest of its source. */
@@ -56,6 +58,7 @@ export interface MemoizeOptions<F extends AnyFunction = AnyFunction>
   version?: number | string | undefined
 }
 
+/** How `getOrSet` keeps a result of type `R`. */
 export interface GetOrSetOptions<R> extends CachingOptions<R, []> {
   /** When the result stops being fresh, instead of `ttl`. */
   expiresAt?: Date | number | null | undefined

@@ -19,6 +19,7 @@ export interface MemoizeStats {
 
 type Result<F extends AnyFunction> = Awaited<ReturnType<F>>
 
+/** A function that caches its results. Its methods take the arguments of the call that they mean. */
 export interface Memoized<F extends AnyFunction> {
   (this: ThisParameterType<F>, ...args: Parameters<F>): Promise<Result<F>>
   /** The key of the entry in the store. */
@@ -37,6 +38,7 @@ export interface Memoized<F extends AnyFunction> {
   bypass(...args: Parameters<F>): Promise<Result<F>>
   /** Forgets all the results of the function, and counts them. */
   clear(): Promise<number>
+  /** The hits and misses of this wrapper so far. */
   stats(): MemoizeStats
 }
 

@@ -10,6 +10,7 @@ import {
 } from '../store/settings.js'
 import type { Schema } from '../values/schema.js'
 
+/** The options of `open`. Those that are text, numbers or booleans may also be URL parameters. */
 export interface OpenOptions<S = Schema, K = Schemas> extends CollectionOptions<S, K> {
   /** Default: `'default'`. */
   collection?: string | undefined
@@ -22,6 +23,7 @@ export interface OpenOptions<S = Schema, K = Schemas> extends CollectionOptions<
   durability?: 'normal' | 'full' | undefined
   /** Whether a damaged store is set aside for an empty one, or refused. Default: `'reset'`. */
   onCorrupt?: 'reset' | 'throw' | undefined
+  /** Refuses every write with `UNSUPPORTED`. Memoized functions still run, and store nothing. */
   readOnly?: boolean | undefined
   /** How long to wait for a lock, a server or IndexedDB. Default: 10 seconds. */
   timeout?: number | string | undefined

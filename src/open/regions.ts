@@ -7,15 +7,19 @@ import { parseLocation } from './location.js'
 import { open } from './open.js'
 import { OPEN_RULES, type OpenOptions } from './options.js'
 
+/** The options of `open`, and where one region is. */
 export interface RegionOptions extends OpenOptions {
+  /** As the first argument of `open`. */
   location?: string | URL | Backend | undefined
   /** `false` gives a store that keeps nothing, so that memoized functions always run. */
   enabled?: boolean | undefined
 }
 
+/** The configuration that `regions` takes. */
 export interface RegionsOptions<Name extends string> {
   /** What each region has unless it says otherwise. */
   defaults?: RegionOptions | undefined
+  /** The regions by name. */
   regions: Readonly<Record<Name, RegionOptions>>
   /** `false` switches every region off, whatever it says itself. */
   enabled?: boolean | undefined
@@ -23,7 +27,9 @@ export interface RegionsOptions<Name extends string> {
 
 /** Each store is also a member, unless its name is `get` or `close`. */
 export type Regions<Name extends string> = AsyncDisposable & {
+  /** Throws `NOT_FOUND` for an unknown name. */
   get(name: Name): Store
+  /** Closes every region. */
   close(): Promise<void>
 } & { readonly [Key in Exclude<Name, 'get' | 'close' | 'then'>]: Store }
 

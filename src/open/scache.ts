@@ -15,6 +15,7 @@ import { open } from './open.js'
 // biome-ignore lint/suspicious/noExplicitAny: a store with any schemas will do
 type AnyStore = Store<any, any>
 
+/** The options of `memoize`, and the store to use. */
 export interface ScacheOptions<F extends AnyFunction = AnyFunction> extends MemoizeOptions<F> {
   /** Default: the store that `open()` gives. Unless this is an open SQLite store, `fn` must be async. */
   store?: AnyStore | PromiseLike<AnyStore> | undefined

@@ -7,6 +7,7 @@ import { type Kind, Ledger } from './ledger.js'
 import type { DequeHeader, Sequence, Side } from './sequence.js'
 import * as sequences from './sequence.js'
 
+/** The options of `new Deque`. One that differs from the stored one is refused. */
 export interface DequeOptions {
   /** Past this many items, adding at one end drops from the other. It is stored with the deque. */
   maxLength?: number | null | undefined
@@ -123,6 +124,7 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
     })
   }
 
+  /** Whether an item equals `value`, by its contents. */
   async includes(value: T): Promise<boolean> {
     const wanted = fingerprint(this.#ledger.context, value)
     return this.#ledger.run(
@@ -150,6 +152,7 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
     })
   }
 
+  /** How many items there are. It reads none of them. */
   size(): Promise<number> {
     return this.#ledger.run(({ header }) => header.length)
   }

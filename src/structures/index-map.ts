@@ -23,20 +23,24 @@ import type { IndexHeader, Mapping, Pair } from './mapping.js'
 import * as mappings from './mapping.js'
 import { KEYS, usersKey } from './mapping.js'
 
+/** The options of `new Index`. One that differs from the stored one is refused. */
 export interface IndexOptions {
   /** By code point of the key (the default), or as first set. It is stored with the index. */
   order?: 'key' | 'insertion' | undefined
 }
 
+/** Which pairs a listing gives: at most `limit`, and from the back if `reverse`. */
 export interface IndexRange {
   reverse?: boolean | undefined
   limit?: number | undefined
 }
 
+/** Which end of the index's order a call works at. */
 export interface IndexEnd {
   side?: 'front' | 'back' | undefined
 }
 
+/** Which queue `push` or `pull` works on, and at which end. */
 export interface IndexQueue extends IndexEnd {
   /** Which of the index's queues. Its keys are the prefix, a hyphen and a number. */
   prefix?: string | undefined
@@ -91,6 +95,7 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
     return item ? this.#ledger.decode<T>(item, key) : (options?.default as D)
   }
 
+  /** Whether the key is there, even with the value `undefined`. */
   has(key: string): Promise<boolean> {
     return this.#ledger.run(async (mapping) => (await mapping.get(KEYS.encode(key))) !== undefined)
   }
@@ -172,10 +177,12 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
     })
   }
 
+  /** The keys in the index's order. */
   async keys(range?: IndexRange): Promise<string[]> {
     return (await this.#list(range, 'keys')).map(([key]) => usersKey(key))
   }
 
+  /** The values in the index's order. */
   async values(range?: IndexRange): Promise<T[]> {
     return (await this.#list(range, 'values')).map((pair) => this.#decode(pair)[1])
   }
@@ -194,6 +201,7 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
     return count
   }
 
+  /** How many pairs there are. It reads none of them. */
   size(): Promise<number> {
     return this.#ledger.run(({ header }) => header.size)
   }

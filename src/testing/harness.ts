@@ -21,6 +21,7 @@ export interface Matchers {
 export type Expect = (actual: unknown) => Matchers
 type Define = (name: string, body: () => Promise<void>, timeout?: number) => unknown
 
+/** The backend under test, and the test runner's `describe`, `it` and `expect`. */
 export interface SuiteOptions {
   name: string
   /** What the backend declares. The suite checks that the rest answers `UNSUPPORTED`. */
