@@ -14,6 +14,6 @@ export type { KeyvAdapter }
  * const keyv = new Keyv({ store: keyvAdapter(await open('cache.db')) })
  */
 export function keyvAdapter<V, K>(store: Store<V, K>): KeyvAdapter {
-  contextOf(store)
+  contextOf(store) // Refuses what is no store.
   return new KeyvAdapter(store as Store)
 }

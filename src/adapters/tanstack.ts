@@ -6,9 +6,11 @@ import { contextOf } from '../store/context.js'
 import type { Store } from '../store/store.js'
 import { someTags } from '../store/writes.js'
 
+/** What {@link queryStorage} gives to each entry that it writes. */
 export interface QueryStorageOptions {
   /** How long what is persisted lives after its last write. Default: the store's `ttl`. */
   ttl?: Duration | undefined
+  /** Names by which `store.evict` removes what is persisted. */
   tags?: readonly string[] | undefined
 }
 
@@ -41,7 +43,7 @@ export function queryStorage<T = string>(
   return {
     async getItem(key) {
       const { cache, report } = await opened
-      // The per-query persister would fail the query, which can as well be fetched.
+      // A failed read is a miss. Were it thrown, the per-query persister would fail the query.
       return cache.get<T>(key).catch((error) => void report(error))
     },
 

@@ -5,6 +5,7 @@ import { contextOf } from '../store/context.js'
 import type { Store } from '../store/store.js'
 import { type SetOptions, someTags } from '../store/writes.js'
 
+/** Where {@link unstorageDriver} keeps its items, and for how long. */
 export interface UnstorageDriverOptions {
   /** Goes in front of every key, with a colon, so that several drivers can share a collection. */
   base?: string | undefined
