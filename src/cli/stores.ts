@@ -38,6 +38,7 @@ export async function openStore(
   return open(location, options)
 }
 
+/** Fails if there is no store. A damaged one is there, and `onCorrupt` decides what becomes of it. */
 async function requireStore(location: string): Promise<void> {
   try {
     await (await openExisting(location, { onCorrupt: 'throw' })).close()

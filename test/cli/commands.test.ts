@@ -258,3 +258,8 @@ describe('commands that go on', () => {
     expect((await ended).code).toBe(0)
   })
 })
+
+test('inspect refuses a port that cannot be', async () => {
+  const { code, stderr } = await here.run(['inspect', 'c.db', '--port', '70000'])
+  expect([code, stderr]).toEqual([2, expect.stringMatching(/--port must be .* up to 65535/)])
+})

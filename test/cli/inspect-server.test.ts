@@ -124,13 +124,12 @@ test('the server reports no hit rate, since the reads are other processes’', a
   expect((await source.overview()).reads).toBeNull()
 })
 
-test('a port that is taken or impossible is named', async () => {
+test('a port that is taken is named', async () => {
   const { store, port } = await serve()
   await expect(serveInspector(store, { port: Number(port) })).rejects.toMatchObject({
     code: 'UNAVAILABLE',
     message: expect.stringContaining(`port ${port}: it is in use`),
   })
-  await expect(serveInspector(store, { port: 70_000 })).rejects.toThrow('from 0 to 65535')
 })
 
 test('closing stops the server and leaves the store open', async () => {

@@ -107,13 +107,14 @@ async function set(
 ): Promise<void> {
   const bytes =
     typed === undefined || typed === '-' ? await readStandardInput() : Buffer.from(typed)
-  const value = options.json
-    ? readJson(bytes)
-    : options.bytes
-      ? new Uint8Array(bytes)
-      : textOrBytes(bytes)
+  const value = toValue(bytes, options)
   const { ttl, tag: tags } = options
   await withStore(location, 'create', options, (store) => store.set(key, value, { ttl, tags }))
+}
+
+function toValue(bytes: Buffer, options: SetOptions): unknown {
+  if (options.json) return readJson(bytes)
+  return options.bytes ? new Uint8Array(bytes) : textOrBytes(bytes)
 }
 
 function readJson(bytes: Uint8Array): unknown {

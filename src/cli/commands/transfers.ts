@@ -12,18 +12,20 @@ import {
   storeCommand,
   ttlOption,
 } from '../options.js'
-import { readSource, type SourceOptions } from '../sources/source.js'
+import { readSource } from '../sources/source.js'
+import type { TextOptions } from '../sources/text.js'
 import { withStore } from '../stores.js'
 import { countOf } from '../terminal/amounts.js'
 import { print, report } from '../terminal/output.js'
 import { withProgress } from '../terminal/progress.js'
+import { routeFor } from '../transfer/collections.js'
 import { type Dump, dump } from '../transfer/dump.js'
 import { DEFAULT_COLLECTION, type Sink } from '../transfer/item.js'
 import { toLine } from '../transfer/lines.js'
-import { load, prepare, routeFor, Tally } from '../transfer/load.js'
+import { load, prepare, Tally } from '../transfer/load.js'
 import { Spool } from '../transfer/spool.js'
 
-type ImportOptions = CommonOptions & SourceOptions & { ttl?: number }
+type ImportOptions = CommonOptions & TextOptions & { ttl?: number }
 
 export function addTransferCommands(program: Command): void {
   program
@@ -106,6 +108,7 @@ async function importSource(
   options: ImportOptions,
 ): Promise<void> {
   const { prefix, version, maxBytes } = parseLocation(location).options
+  // Nothing is written to it: it lends its rules for keys and sizes to the check.
   const rehearsal = await open('memory:', { prefix, version, maxBytes })
   const spool = new Spool()
   const tally = new Tally()
@@ -127,6 +130,7 @@ async function importSource(
   await summarize('Imported', tally, options)
 }
 
+/** Spools each item that the store would take, and ends the import at the first that it would not. */
 function checkingSink(
   context: Context,
   spool: Spool,

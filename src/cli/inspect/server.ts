@@ -3,7 +3,6 @@ import { randomBytes, timingSafeEqual } from 'node:crypto'
 import { once } from 'node:events'
 import { createServer, type IncomingMessage, type Server } from 'node:http'
 import type { AddressInfo } from 'node:net'
-import { checkOptions, rule } from '../../basics/arguments.js'
 import { asCacheError, CacheError, type ErrorCode } from '../../basics/errors.js'
 import type { Source } from '../../inspector/source.js'
 import { storeSource } from '../../inspector/store-source.js'
@@ -42,17 +41,11 @@ const STATUSES: Partial<Record<ErrorCode, number>> = {
   TOO_LARGE: 413,
 }
 
-const aPort = rule(
-  'a whole number from 0 to 65535',
-  (port) => Number.isInteger(port) && (port as number) >= 0 && (port as number) <= 65_535,
-)
-
 /** Serves the inspector for `store` on loopback. Without a `port`, the system chooses one. */
 export async function serveInspector(
   store: Store,
   options?: { port?: number | undefined },
 ): Promise<InspectorServer> {
-  checkOptions(options, { port: aPort }, 'inspect')
   const token = randomBytes(24).toString('hex')
   const local = storeSource(store)
   // Hits and misses are counted by the process that reads, and this one only looks.

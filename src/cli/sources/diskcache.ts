@@ -23,24 +23,16 @@ type Cell = string | number | bigint | Buffer | null
 
 const Mode = { inRow: 1, bytesInFile: 2, textInFile: 3, pickle: 4 }
 
+const REQUIRED_COLUMNS = ['key', 'raw', 'expire_time', 'tag', 'mode', 'filename', 'value']
+
 /** A column that can hold any type is selected as its type and its content. */
 const typed = (name: string): string =>
   `typeof(${name}), iif(typeof(${name}) = 'blob', hex(${name}), ${name})`
-const SELECT = `SELECT ${['key', 'value', 'tag'].map(typed)}, raw, mode, filename, expire_time, store_time FROM Cache`
+const SELECT = `SELECT ${['key', 'value', 'tag'].map(typed).join()}, raw, mode, filename, expire_time, store_time FROM Cache`
 const Column = { key: 0, value: 2, tag: 4, raw: 6, mode: 7, file: 8, expiry: 9, storedAt: 10 }
 
 export function isDiskCache(tables: ForeignTables): boolean {
-  return hasColumns(
-    tables,
-    'Cache',
-    'key',
-    'raw',
-    'expire_time',
-    'tag',
-    'mode',
-    'filename',
-    'value',
-  )
+  return hasColumns(tables, 'Cache', ...REQUIRED_COLUMNS)
 }
 
 /** The database of a Cache, or those of a FanoutCache. */
@@ -57,8 +49,9 @@ export function readDiskCache(engine: Engine, files: string[], sink: Sink): void
     for (const file of files) {
       const folder = realpathSync(dirname(file))
       withForeignDatabase(engine, file, (db) => {
-        if (!isDiskCache(tablesOf(db))) throw invalid('The database', "DiskCache's", file)
-        const stamped = hasColumns(tablesOf(db), 'Cache', 'store_time')
+        const tables = tablesOf(db)
+        if (!isDiskCache(tables)) throw invalid('The database', "DiskCache's", file)
+        const stamped = hasColumns(tables, 'Cache', 'store_time')
         const select = stamped ? SELECT : SELECT.replace('store_time', 'NULL')
         db.sql(`${select} WHERE ${where}`).each([], (row) => {
           visit(row, folder)

@@ -9,7 +9,6 @@ import type { Image } from '../../backends/sqlite/storage/storage.js'
 import { CacheError, hasCode } from '../../basics/errors.js'
 import { indexWal, WAL_HEADER_BYTES } from './wal.js'
 
-export const SQLITE_MAGIC = 'SQLite format 3\0'
 /** Starts a rollback journal whose transaction has begun to change the database. */
 const JOURNAL_MAGIC = 'd9d505f920a163d7'
 

@@ -51,6 +51,7 @@ export async function readDocument(
         inString = escaped || character !== '"'
         escaped = !escaped && character === '\\'
       } else if (character === ' ' || character === '\t') {
+        // White space neither starts a member nor ends one.
       } else if (depth === 0) {
         if (closer)
           refuse(line, 'Text follows the JSON. For JSON Lines, put each entry on one line.')

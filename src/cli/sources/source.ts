@@ -8,17 +8,16 @@ import { resolvePath } from '../../platform/paths.js'
 import { standardInput } from '../terminal/input.js'
 import type { Sink } from '../transfer/item.js'
 import { diskCacheFiles, isDiskCache, readDiskCache } from './diskcache.js'
-import { SQLITE_MAGIC, tablesOf, withForeignDatabase } from './foreign-database.js'
+import { tablesOf, withForeignDatabase } from './foreign-database.js'
 import { readJsonTables } from './json-tables.js'
 import { readText, type TextOptions } from './text.js'
 
-export type SourceOptions = TextOptions
+/** Of SQLite's header (https://sqlite.org/fileformat.html#the_database_header). */
+const SQLITE_MAGIC = 'SQLite format 3\0'
+const HEADER_BYTES = 100
+const APPLICATION_ID_OFFSET = 68
 
-export async function readSource(
-  source: string,
-  options: SourceOptions,
-  sink: Sink,
-): Promise<void> {
+export async function readSource(source: string, options: TextOptions, sink: Sink): Promise<void> {
   if (source === '-') return readText(standardInput(), 'standard input', options, sink)
   const path = resolvePath(/^file:/i.test(source) ? { url: source } : source)
   try {
@@ -32,7 +31,7 @@ export async function readSource(
     if (options.format || options.encoding) {
       throw unreadable(`${source} is not text, so --format and --encoding do not apply.`)
     }
-    if (header?.readUint32BE(68) === APPLICATION_ID) {
+    if (header?.readUint32BE(APPLICATION_ID_OFFSET) === APPLICATION_ID) {
       throw unreadable(`${source} is an isocache store. Use isocache copy for it.`)
     }
     await readDatabase(path, stats.isDirectory(), sink)
@@ -52,7 +51,7 @@ async function readDatabase(path: string, isFolder: boolean, sink: Sink): Promis
 }
 
 function readHeader(path: string): Buffer {
-  const header = Buffer.alloc(100)
+  const header = Buffer.alloc(HEADER_BYTES)
   const file = openSync(path, 'r')
   try {
     readSync(file, header)

@@ -1,5 +1,4 @@
 /** Reads JSON Lines and JSON documents, and tells the two apart. */
-import { bestEffort } from '../../backends/sqlite/storage/file/disk.js'
 import { MAX_VALUE_BYTES, tooLarge } from '../../basics/limits.js'
 import { parseJson } from '../json.js'
 import type { Sink } from '../transfer/item.js'
@@ -58,10 +57,15 @@ function formOf(sample: string, label: string): 'jsonl' | 'json' {
 }
 
 function parses(line: string): boolean {
-  return bestEffort(() => parseJson(line))
+  try {
+    parseJson(line)
+    return true
+  } catch {
+    return false
+  }
 }
 
-/** One line could be either. It is an entry if it has a key, and no name speaks against that. */
+/** A lone line could be either form. With a key it is an entry; in a `.json` file, only a valid one. */
 function isEntry(line: string, namedJson: boolean): boolean {
   try {
     const parsed = parseJson(line) as object

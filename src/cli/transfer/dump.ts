@@ -3,7 +3,8 @@ import { RESERVED, type StoredEntry } from '../../backends/backend.js'
 import { can, unsupported } from '../../backends/capabilities.js'
 import { CacheError } from '../../basics/errors.js'
 import type { Context } from '../../store/context.js'
-import { belongsTo, type Item, LAYOUT } from './item.js'
+import { belongsTo, LAYOUT } from './collections.js'
+import type { Item } from './item.js'
 
 export interface Dump {
   readonly collections: readonly string[]

@@ -1,4 +1,3 @@
-import { RESERVED } from '../../backends/backend.js'
 import type { Duration } from '../../basics/time.js'
 import type { Encoded } from '../../values/formats.js'
 
@@ -24,29 +23,3 @@ export interface Sink {
 }
 
 export const DEFAULT_COLLECTION = 'default'
-
-/** Describes the shards of one store, and would be a lie in any other. */
-export const LAYOUT = `${RESERVED}layout`
-
-/** `isocache:kind:["collection","prefix","name"]`, as `privateContext` names it. */
-const STRUCTURE = new RegExp(String.raw`^(${RESERVED}[^:]+:\[)("(?:[^"\\]|\\.)*")`)
-const RESPONSES = /(?<=.)\/fetch$/s
-
-/** The user's collection that `collection` is, or whose structure or HTTP responses it holds. */
-export function ownerOf(collection: string): string {
-  const quoted = STRUCTURE.exec(collection)?.[2]
-  return (quoted ? JSON.parse(quoted) : collection).replace(RESPONSES, '')
-}
-
-/** What `collection` is called when its owner is `owner` instead. */
-export function withOwner(collection: string, owner: string): string {
-  if (!STRUCTURE.test(collection)) return RESPONSES.test(collection) ? `${owner}/fetch` : owner
-  return collection.replace(
-    STRUCTURE,
-    (_, head, quoted) => head + JSON.stringify(withOwner(JSON.parse(quoted), owner)),
-  )
-}
-
-export function belongsTo(collection: string, chosen: string): boolean {
-  return collection === chosen || ownerOf(collection) === chosen
-}

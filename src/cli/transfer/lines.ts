@@ -1,6 +1,14 @@
 /** One entry as a line of JSON. The form is described in docs/cli.md, and never changes meaning. */
 import { RESERVED } from '../../backends/backend.js'
-import { aDuration, anObject, aString, type Rules, rule, strings } from '../../basics/arguments.js'
+import {
+  aDuration,
+  anObject,
+  anything,
+  aString,
+  type Rules,
+  rule,
+  strings,
+} from '../../basics/arguments.js'
 import { CacheError, hasCode, show } from '../../basics/errors.js'
 import type { Duration } from '../../basics/time.js'
 import { aCollectionName } from '../../store/settings.js'
@@ -8,7 +16,8 @@ import { decode } from '../../values/decode.js'
 import { encode } from '../../values/encode.js'
 import { type Encoded, Format } from '../../values/formats.js'
 import { toBase64 } from '../json.js'
-import { DEFAULT_COLLECTION, type Item, LAYOUT, ownerOf } from './item.js'
+import { LAYOUT, ownerOf } from './collections.js'
+import { DEFAULT_COLLECTION, type Item } from './item.js'
 
 interface Line {
   collection?: string
@@ -46,7 +55,7 @@ const FIELDS: Rules = {
   },
   key: aString,
   storedKey: aString,
-  value: () => {},
+  value: anything,
   format: rule('a whole number up to 255', (it) => typeof it === 'number' && (it & 255) === it),
   text: wellFormed,
   base64: rule(
@@ -106,7 +115,8 @@ export function fromLine(parsed: unknown): Item {
 
 function contentOf(line: Line, key: string): Encoded {
   const given = ['value', 'text', 'base64'].filter((name) => name in line)
-  if (given.length !== 1 || 'value' in line === 'format' in line) {
+  const needsFormat = given[0] !== 'value'
+  if (given.length !== 1 || needsFormat !== (line.format !== undefined)) {
     throw wrong('An entry needs either a "value", or a "format" with "text" or "base64".')
   }
   if (line.format === undefined) return encode(line.value)

@@ -2,14 +2,11 @@
 import { NO_TAGS, type Operation, type Put, RESERVED } from '../../backends/backend.js'
 import { can } from '../../backends/capabilities.js'
 import { purgeRows } from '../../backends/fallbacks.js'
-import { CacheError, show } from '../../basics/errors.js'
 import type { Context } from '../../store/context.js'
 import { Keyspace } from '../../store/keyspace.js'
 import { commit, expiryOf, put } from '../../store/writes.js'
-import { belongsTo, type Item, ownerOf, withOwner } from './item.js'
-
-/** The collection that the items of a collection go to; `undefined` leaves them out. */
-export type Route = (collection: string) => string | undefined
+import { ownerOf, type Route } from './collections.js'
+import type { Item } from './item.js'
 
 /** Counts what arrived, by collection, and what was left out, by reason. */
 export class Tally {
@@ -28,21 +25,6 @@ export class Tally {
 const PLAIN_KEYS = new Keyspace()
 /** Commits in flight on a backend that takes one key at a time. */
 const SIDE_BY_SIDE = 64
-
-/** A source with one collection goes into the `chosen` one. Of several, that one is picked. */
-export function routeFor(collections: Iterable<string>, chosen: string | undefined): Route {
-  if (chosen === undefined) return (collection) => collection
-  const names = [...collections]
-  const owners = new Set(names.map(ownerOf))
-  if (names.some((name) => belongsTo(name, chosen))) {
-    return (collection) => (belongsTo(collection, chosen) ? collection : undefined)
-  }
-  if (owners.size <= 1) return (collection) => withOwner(collection, chosen)
-  throw new CacheError(
-    'INVALID_ARGUMENT',
-    `The source has no collection ${show(chosen)}. Choose from ${[...owners].map(show).join(', ')}.`,
-  )
-}
 
 /** The write for an item, or `undefined` if it has expired. Throws if the store would refuse it. */
 export function prepare(context: Context, item: Item, now: number): Put | undefined {
@@ -85,7 +67,12 @@ export async function load(
     await commitAll(context, [...writes.values()], now)
     advance(items.length)
   }
-  for (const [collection, kept] of can(context.backend, 'listing') ? structures : []) {
+  if (can(context.backend, 'listing')) await removeOtherKeys(context, structures)
+}
+
+/** Leaves only the given keys in each collection, so that nothing of an older structure stays. */
+async function removeOtherKeys(context: Context, keys: Map<string, Set<string>>): Promise<void> {
+  for (const [collection, kept] of keys) {
     const match = (key: string): boolean => !kept.has(key)
     await purgeRows(context.backend, { collection, prefix: '', match, now: context.now() })
   }

@@ -1,0 +1,48 @@
+/** Which collections move together, and where to. A user's takes its structures and responses along. */
+import { RESERVED } from '../../backends/backend.js'
+import { CacheError, show } from '../../basics/errors.js'
+
+/** The collection that the items of a collection go to; `undefined` leaves them out. */
+export type Route = (collection: string) => string | undefined
+
+/** Describes the shards of one store, and would be a lie in any other. */
+export const LAYOUT = `${RESERVED}layout`
+
+/** `isocache:kind:["collection","prefix","name"]`, as `privateContext` names it. */
+const STRUCTURE = new RegExp(String.raw`^(${RESERVED}[^:]+:\[)("(?:[^"\\]|\\.)*")`)
+/** `collection/fetch`, as `fetchCollection` names it. */
+const RESPONSES = /(?<=.)\/fetch$/s
+
+/** The user's collection that `collection` is, or whose structure or HTTP responses it holds. */
+export function ownerOf(collection: string): string {
+  const quoted = STRUCTURE.exec(collection)?.[2]
+  return (quoted ? JSON.parse(quoted) : collection).replace(RESPONSES, '')
+}
+
+/** What `collection` is called when its owner is `owner` instead. */
+function withOwner(collection: string, owner: string): string {
+  if (!STRUCTURE.test(collection)) return RESPONSES.test(collection) ? `${owner}/fetch` : owner
+  return collection.replace(
+    STRUCTURE,
+    (_, head, quoted) => head + JSON.stringify(withOwner(JSON.parse(quoted), owner)),
+  )
+}
+
+export function belongsTo(collection: string, chosen: string): boolean {
+  return collection === chosen || ownerOf(collection) === chosen
+}
+
+/** A source with one collection goes into the `chosen` one. Of several, that one is picked. */
+export function routeFor(collections: Iterable<string>, chosen: string | undefined): Route {
+  if (chosen === undefined) return (collection) => collection
+  const names = [...collections]
+  const owners = new Set(names.map(ownerOf))
+  if (names.some((name) => belongsTo(name, chosen))) {
+    return (collection) => (belongsTo(collection, chosen) ? collection : undefined)
+  }
+  if (owners.size <= 1) return (collection) => withOwner(collection, chosen)
+  throw new CacheError(
+    'INVALID_ARGUMENT',
+    `The source has no collection ${show(chosen)}. Choose from ${[...owners].map(show).join(', ')}.`,
+  )
+}
