@@ -1,6 +1,7 @@
 /** The first shard records how many there are: with another number, keys would not be found. */
-import { type Backend, NO_TAGS, RESERVED } from '../backends/backend.js'
+import { type Backend, type Batch, NO_TAGS, RESERVED } from '../backends/backend.js'
 import { purgeRows } from '../backends/fallbacks.js'
+import type { SqliteBackend } from '../backends/sqlite/sqlite-backend.js'
 import { ignore } from '../basics/awaitable.js'
 import { CacheError } from '../basics/errors.js'
 import { Format } from '../values/formats.js'
@@ -43,8 +44,9 @@ export async function recordShards(shards: readonly Backend[], timeout: number):
 }
 
 /** Puts the record back if the first shard is deleted or set aside while the store is open. */
-export function keepRecord(first: Backend, count: number): void {
-  first.watch?.(({ type }) => {
+export function keepRecord(first: SqliteBackend, count: number): void {
+  first.seed = recordBatch(count)
+  first.watch(({ type }) => {
     // A listener must not call back in. A failure here also meets the store's own writes.
     if (type === 'reset') queueMicrotask(() => writeRecord(first, count).catch(ignore))
   }, false)
@@ -56,6 +58,10 @@ async function readRecord(first: Backend): Promise<number | undefined> {
 }
 
 async function writeRecord(first: Backend, count: number): Promise<void> {
+  await first.commit(recordBatch(count))
+}
+
+function recordBatch(count: number): Batch {
   const now = Date.now()
   const value = String(count)
   const entry = {
@@ -68,11 +74,11 @@ async function writeRecord(first: Backend, count: number): Promise<void> {
     meta: null,
     value,
   }
-  await first.commit({
+  return {
     operations: [{ type: 'put', ...RECORD, entry }],
     checks: [{ ...RECORD, stamp: null }],
     now,
-  })
+  }
 }
 
 async function collectionsOf(shard: Backend, now = Date.now()): Promise<string[]> {

@@ -1,5 +1,5 @@
-import { rmSync } from 'node:fs'
-import { join } from 'node:path'
+import { cpSync, rmSync } from 'node:fs'
+import { dirname, join } from 'node:path'
 import { expect, it } from 'vitest'
 import { open } from '../../src/index.js'
 import { codeOf, failure, fill, times } from '../../src/testing/harness.js'
@@ -73,6 +73,17 @@ it('opens again after its first file was deleted while it was in use', async () 
     await store.flush()
   })
   expect(await using(path, { shards: 3 }, (store) => store.keys())).toEqual(KEYS)
+})
+
+it('opens again when killed right after a write to a first file that was deleted', async () => {
+  const path = await filled(3)
+  const killed = folder()
+  await using(path, { shards: 3 }, async (store) => {
+    rmSync(path)
+    for (const key of KEYS) store.sync.set(key, key)
+    cpSync(dirname(path), killed, { recursive: true, filter: (it) => !it.includes('-lock') })
+  })
+  expect(await using(join(killed, 'cache.db'), { shards: 3 }, (it) => it.keys())).toEqual(KEYS)
 })
 
 it('stays within limits, also where there are more shards than entries', async () => {

@@ -49,6 +49,8 @@ export class SqliteBackend implements Backend {
     'snapshot',
   ]
   readonly sync: Backend
+  /** Goes into the same record as a write that finds the database gone, and so makes it anew. */
+  seed: Batch | undefined
   readonly #options: BackendOptions
   readonly #replica: Replica
   readonly #writer: Writer
@@ -252,7 +254,11 @@ export class SqliteBackend implements Backend {
   }
 
   #commit(batch: Batch, submit: Submit): Awaitable<Committed | undefined> {
-    const plan = (planner: Planner): Committed | CacheError | undefined => planner.commit(batch)
+    const plan = (planner: Planner): Committed | CacheError | undefined => {
+      const isGone = this.#replica.storage.size === 0
+      if (isGone && this.seed && batch.operations.length > 0) planner.commit(this.seed)
+      return planner.commit(batch)
+    }
     // Reads of a file are never behind, so conditions alone need no lock there.
     if (
       batch.operations.length === 0 &&
