@@ -59,7 +59,9 @@ export class Feed {
 
   /** Gives a function that takes back a checkpoint made after now, if it fails to be stored. */
   mark(): () => void {
-    const [storeId, told, missed] = [this.#storeId, this.#told, this.#missed]
+    const storeId = this.#storeId
+    const told = this.#told
+    const missed = this.#missed
     return () => {
       this.#storeId = storeId
       this.#told = told

@@ -70,6 +70,7 @@ export class Planner {
   }
 
   expire(query: Query): number {
+    if (!this.tables.mayHaveExpired(query.collection, query.now)) return 0
     const keys = expiredKeys(this.tables.db, query)
     for (const key of keys) this.#removeFound('expire', query.collection, key)
     return keys.length
@@ -119,11 +120,12 @@ export class Planner {
   }
 
   #holds({ checks, listings, guard }: Batch): boolean {
-    const { db } = this.tables
     for (const { collection, key, stamp } of checks ?? []) {
       if ((this.tables.head(collection, key)?.stamp ?? null) !== stamp) return false
     }
-    if (listings?.some(({ query, count }) => countRows(db, query) !== count)) return false
+    for (const { query, count } of listings ?? []) {
+      if (countRows(this.tables.db, query) !== count) return false
+    }
     return guard?.() ?? true
   }
 

@@ -151,7 +151,7 @@ export class Replica {
 
   /** Forgets everything that is not in the storage. The next call builds it up again. */
   discard(): void {
-    this.#open?.tables.db.close()
+    this.#open?.tables.close()
     this.#open = undefined
     this.#previewed = 0
     this.storage.rewind()
@@ -183,7 +183,7 @@ export class Replica {
 
   #reopen(): Connection {
     const { storage } = this
-    this.#open?.tables.db.close()
+    this.#open?.tables.close()
     this.#open = undefined
     const file = new StagedFile(storage)
     const db = new Connection(this.engine, file)
@@ -216,10 +216,7 @@ export class Replica {
 
   #preview(pending: readonly Pending[]): void {
     const tables = this.#tables
-    if (this.#previewed === 0) {
-      tables.save()
-      tables.db.exec('SAVEPOINT preview')
-    }
+    if (this.#previewed === 0) tables.mark()
     const planner = new Planner(tables)
     while (this.#previewed < pending.length) pending[this.#previewed++]?.plan(planner)
   }
@@ -227,8 +224,7 @@ export class Replica {
   #dropPreview(): void {
     if (this.#previewed === 0) return
     this.#previewed = 0
-    this.#tables.db.exec('ROLLBACK TO preview; RELEASE preview')
-    this.#tables.forget()
+    this.#tables.rollBack()
   }
 }
 

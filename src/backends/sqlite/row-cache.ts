@@ -1,9 +1,15 @@
+import type { StoredEntry } from '../backend.js'
 import type { StoredRow } from './rows.js'
 
 const CAPACITY = 10 * 2 ** 20
 /** Roughly what V8 spends on a row besides its key and value. */
 const ROW_OVERHEAD = 200
 const LARGEST_ROW = 16 * 1024
+
+/** Whether an entry may be kept outside SQLite. Bytes may not, since a reader can change them. */
+export function isSmallText({ value, size }: StoredEntry): boolean {
+  return typeof value === 'string' && size <= LARGEST_ROW
+}
 
 /**
  * Small rows that were read lately, so that reading one again makes no call into WebAssembly.
@@ -17,9 +23,8 @@ export class RowCache {
     return this.#collections.get(collection)?.get(key)
   }
 
-  /** Bytes are left out, since a reader may change those that it is given. */
   add(collection: string, key: string, row: StoredRow): void {
-    if (typeof row.value !== 'string' || row.size > LARGEST_ROW) return
+    if (!isSmallText(row)) return
     if (this.#bytes > CAPACITY) this.clear()
     const rows = this.#collections.get(collection) ?? new Map<string, StoredRow>()
     this.#collections.set(collection, rows.set(key, row))

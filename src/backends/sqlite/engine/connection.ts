@@ -18,6 +18,11 @@ export class Connection {
     this.#handle = Vfs.of(engine).connect(file)
   }
 
+  /** How many rows the last `INSERT`, `UPDATE` or `DELETE` changed. */
+  get changedRows(): number {
+    return this.engine.api._sqlite3_changes(this.#handle)
+  }
+
   /** Runs statements that take no parameters. */
   exec(sql: string): void {
     const { engine } = this

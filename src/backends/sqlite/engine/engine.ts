@@ -10,6 +10,7 @@ export interface SqlJs {
   readonly _sqlite3_open: Native
   readonly _sqlite3_close_v2: Native
   readonly _sqlite3_exec: Native
+  readonly _sqlite3_changes: Native
   readonly _sqlite3_errmsg: Native
   readonly _sqlite3_prepare_v2: Native
   readonly _sqlite3_finalize: Native

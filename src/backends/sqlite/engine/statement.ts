@@ -36,6 +36,10 @@ export class Statement {
   }
 
   run(...parameters: Parameter[]): void {
+    this.runWith(parameters)
+  }
+
+  runWith(parameters: Parameter[]): void {
     this.each(parameters, keepGoing)
   }
 
