@@ -1,5 +1,5 @@
 import { join } from 'node:path'
-import { type Awaitable, ignore, rescue } from '../../basics/awaitable.js'
+import { type Awaitable, after, ignore, rescue } from '../../basics/awaitable.js'
 import { show } from '../../basics/errors.js'
 import {
   type Address,
@@ -142,7 +142,8 @@ export class DirBackend implements Backend {
   }
 
   close(): Awaitable<void> {
-    return this.#queue.length > 0 ? rescue(() => this.#locked(ignore), ignore) : undefined
+    const drained = this.#queue.length > 0 ? rescue(() => this.#locked(ignore), ignore) : undefined
+    return after(drained, () => this.#lock.close())
   }
 
   #read(address: Address): StoredEntry | undefined {

@@ -23,6 +23,7 @@ export type Disk = Pick<
   | 'rmSync'
   | 'statSync'
   | 'utimesSync'
+  | 'writeSync'
   | 'writevSync'
 >
 

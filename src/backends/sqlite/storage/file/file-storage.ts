@@ -4,7 +4,7 @@ import { encodeText } from '../../../../basics/text.js'
 import { inBackground } from '../../../../basics/time.js'
 import type { BackendOptions } from '../../../backend.js'
 import { GENERATION_BYTES, MARK_PAGE, readGeneration } from '../header.js'
-import { PAGE_SIZE, type Pages, readPage, type Storage } from '../storage.js'
+import { type News, PAGE_SIZE, type Pages, readPage, type Storage } from '../storage.js'
 import { realPath } from './database-file.js'
 import { bestEffort, type Disk, diskError, ifPresent, realDisk, rename } from './disk.js'
 import { Follower } from './follower.js'
@@ -26,6 +26,8 @@ export class FileStorage extends Follower implements Storage {
   readonly #durable: boolean
   readonly #lock: FileLock
   #loaded = false
+  /** The lock's tenure in which we last read the log to its end. */
+  #caughtUpIn: number | undefined
 
   constructor(path: string, options: BackendOptions, disk: Disk = realDisk) {
     super(disk, locate(disk, path), options.readOnly)
@@ -38,13 +40,23 @@ export class FileStorage extends Follower implements Storage {
     }
   }
 
+  /** A writer makes sure of the files every time. */
+  override poll(): News | undefined {
+    if (!this.#lock.held) return super.poll()
+    const { tenure } = this.#lock
+    if (tenure === this.#caughtUpIn && this.isUndisturbed()) return undefined
+    this.distrust()
+    const news = super.poll()
+    this.#caughtUpIn = tenure
+    return news
+  }
+
   watch(listener: () => void): () => void {
     const timer = inBackground(setInterval(listener, WATCH_INTERVAL))
     return () => clearInterval(timer)
   }
 
   tryLock(): boolean {
-    this.distrust()
     try {
       return this.#lock.tryAcquire()
     } catch (error) {
@@ -54,17 +66,14 @@ export class FileStorage extends Follower implements Storage {
 
   async lock(): Promise<void> {
     await this.#lock.acquire().catch((error) => Promise.reject(diskError(error, this.label)))
-    this.distrust()
   }
 
   lockSync(): void {
     this.guard(() => this.#lock.acquireSync())
-    this.distrust()
   }
 
-  async keepLock(until: Promise<void>): Promise<void> {
-    await until
-    this.distrust()
+  keepLock(until: Promise<void>): Promise<void> {
+    return until
   }
 
   unlock(): void {
@@ -122,6 +131,7 @@ export class FileStorage extends Follower implements Storage {
 
   close(): void {
     this.#rollBackAbandoned()
+    this.#lock.close()
     this.closeFiles()
   }
 

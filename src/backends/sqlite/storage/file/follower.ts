@@ -83,7 +83,18 @@ export class Follower {
     return diskError(error, this.label)
   }
 
-  /** Has the next `poll` make sure of the files, which a writer needs every time. */
+  /** A cheaper `poll` for a writer that nobody has come after: whether the files are still there. */
+  protected isUndisturbed(): boolean {
+    if (this.#outdated || !this.log.isFollowed) return false
+    if (performance.now() >= this.#identityDueAt) return false
+    try {
+      return !this.database.change() && this.log.exists
+    } catch (error) {
+      throw this.failure(error)
+    }
+  }
+
+  /** Has the next `poll` make sure of the files. */
   protected distrust(): void {
     this.#identityDueAt = 0
   }

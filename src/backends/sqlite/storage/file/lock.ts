@@ -1,33 +1,14 @@
-import { dirname, join } from 'node:path'
-import { randomId } from '../../../../basics/bytes.js'
 import { CacheError } from '../../../../basics/errors.js'
 import { inBackground, sleep } from '../../../../basics/time.js'
-import {
-  bestEffort,
-  block,
-  codeOf,
-  type Disk,
-  ifPresent,
-  OWNER_ONLY,
-  OWNER_ONLY_FOLDER,
-  rename,
-} from './disk.js'
-import { isSuspended, liveness, ownerName } from './owner.js'
+import { block, codeOf, type Disk, rename } from './disk.js'
+import { LockFolder, WATCHED_FOR } from './lock-folder.js'
+import { Pace } from './pace.js'
+import { Reservation } from './reservation.js'
 
-const FREE = 'free'
-const HELD = 'h'
-
-/** An owner that may or may not be alive loses the lock once its token is this old… */
-const ABANDONED_AFTER = 8000
-/** …and has not changed for this long while we ran, so that waking from sleep robs nobody. */
-const WATCHED_FOR = 1000
-const MOST_SUSPECTS = 64
-
-/** A thread that has kept the lock nearly all the time for this long steps back for a moment. */
-const BUSY_LIMIT = 100
-const COURTESY = 3
-
-const RETRY_RELEASE = 250
+/** Milliseconds until a token that we have but do not use, reserved or stuck, is given back. */
+const GIVE_BACK_AFTER = 250
+/** Looks for the token before sleeping. They outlast a small write; a sleep lasts twenty. */
+const LOOKS = 100
 
 /** The locks that this thread holds, by folder. */
 const heldHere = new Map<string, FileLock>()
@@ -38,40 +19,46 @@ const heldHere = new Map<string, FileLock>()
  */
 export class FileLock {
   readonly #disk: Disk
-  readonly #folder: string
+  readonly #folder: LockFolder
   readonly #timeout: number
-  readonly #free: string
-  #token = ''
+  readonly #pace = new Pace()
   #depth = 0
   /** The lock through which this thread holds the token, when it is another store's. */
   #lender: FileLock | undefined
-  #takenAt = 0
-  #releasedAt = 0
-  #busy = 0
-  #contended = false
-  /** Set while the token bears our name only because it could not be given back. */
-  #retry: ReturnType<typeof setTimeout> | undefined
-  /** Since when each token of an owner that we cannot judge has looked as it does. */
-  readonly #suspects = new Map<string, { changedAt: number; since: number }>()
+  #reservation: Reservation | undefined
+  #tenure = 0
+  /** Whether the token bears our name only because it could not be given back. */
+  #stuck = false
+  #timer: ReturnType<typeof setTimeout> | undefined
 
   constructor(disk: Disk, folder: string, timeout: number) {
     this.#disk = disk
-    this.#folder = folder
+    this.#folder = new LockFolder(disk, folder)
     this.#timeout = timeout
-    this.#free = join(folder, FREE)
   }
 
   get held(): boolean {
     return this.#depth > 0
   }
 
+  /** Two holds have the same number only if nobody else can have had the lock between them. */
+  get tenure(): number {
+    return this.#tenure
+  }
+
+  /** Waits for no longer than a small write takes. */
   tryAcquire(): boolean {
-    return !this.held && !this.#owesCourtesy() && this.#take(this.#free)
+    if (this.held || this.#pace.owesCourtesy()) return false
+    for (let look = 0; look < LOOKS; look++) {
+      if (this.#takeFree()) return true
+      if (heldHere.has(this.#folder.path)) break
+    }
+    return false
   }
 
   /** Also takes over from a dead owner, but never waits. */
   tryHard(): boolean {
-    return !this.held && (this.#take(this.#free) || this.#takeOver())
+    return !this.held && (this.#takeFree() || this.#takeOver())
   }
 
   async acquire(): Promise<void> {
@@ -80,9 +67,10 @@ export class FileLock {
 
   /** Waiting for this thread's own hold would never end, so that one is shared. */
   acquireSync(): void {
-    const holder = heldHere.get(this.#folder)
+    const holder = heldHere.get(this.#folder.path)
     if (holder && holder !== this && !this.held) {
       holder.#depth++
+      this.#tenure++
       this.#lender = holder
     }
     if (holder) this.#depth++
@@ -94,164 +82,141 @@ export class FileLock {
     const lender = this.#lender
     this.#lender = undefined
     if (lender) {
+      lender.#tenure++
       lender.release()
       return
     }
-    heldHere.delete(this.#folder)
-    this.#giveBack()
-    this.#releasedAt = performance.now()
-    const held = this.#releasedAt - this.#takenAt
-    // Short holds leave gaps enough by themselves.
-    if (held > 0.5) this.#busy += held
+    heldHere.delete(this.#folder.path)
+    this.#pace.released()
+    if (this.#reservation?.leave()) return
+    if (this.#reservation || !this.#pace.isBurst || !this.#reserve()) this.#giveBack()
   }
 
-  /** The write is done, and must not be reported as failed. So a failure here is tried again. */
-  #giveBack(): void {
-    try {
-      rename(this.#disk, this.#token, this.#free)
-    } catch (error) {
-      if (codeOf(error) === 'ENOENT') return
-      const again = (): void => {
-        this.#retry = undefined
-        if (!heldHere.has(this.#folder)) this.#giveBack()
-      }
-      this.#retry ??= inBackground(setTimeout(again, RETRY_RELEASE))
-    }
+  /** Gives back a token that is reserved. */
+  close(): void {
+    if (this.#reservation && !this.held) this.#giveBack()
   }
 
   /** Throws unless the token is still ours, and shows others that we are alive. */
   confirm(): void {
     const now = new Date()
-    const token = (this.#lender ?? this).#token
     try {
-      this.#disk.utimesSync(token, now, now)
+      ;(this.#lender ?? this).#redeem()
+      this.#disk.utimesSync(this.#folder.ours, now, now)
     } catch (cause) {
       if (codeOf(cause) !== 'ENOENT') throw cause
-      const message = `The lock ${this.#folder} was lost during a write. Try the write again.`
+      const message = `The lock ${this.#folder.path} was lost during a write. Try the write again.`
       throw new CacheError('TIMEOUT', message, { cause })
     }
   }
 
   /** {@link confirm}, when we have held the lock long enough for anyone to have taken it. */
   confirmIfSlow(): void {
-    if (performance.now() - this.#takenAt > WATCHED_FOR / 2) this.confirm()
+    if (this.#pace.heldFor() > WATCHED_FOR / 2) this.confirm()
   }
 
   /** Ends holding the lock, and yields the milliseconds to wait between attempts. */
   *#attempts(): Generator<number> {
-    if (this.#owesCourtesy()) {
-      this.#busy = 0
-      yield COURTESY
-    }
+    if (this.#pace.owesCourtesy()) yield this.#pace.payCourtesy()
+    const firstInspection = this.#pace.isCrowded ? 3 : 0
     // Counted in steps, so that a pause of this process or the machine does not use the time up.
     let waited = 0
     for (let round = 0; ; round++) {
       const startedAt = performance.now()
-      if (!this.held && this.#take(this.#free)) return
-      if (!this.held && round % 8 === 0 && this.#takeOver()) return
+      if (!this.held && this.#takeFree()) return
+      if (!this.held && round % 8 === firstInspection && this.#takeOver()) return
       if (waited >= this.#timeout) break
-      yield round < 20 ? 0.1 + Math.random() : 1 + Math.random() * 2
+      yield this.#pace.pause(round)
       waited += Math.min(performance.now() - startedAt, 250)
     }
     throw new CacheError(
       'TIMEOUT',
-      `Waited ${this.#timeout} ms for the lock ${this.#folder}, which another process holds. ` +
+      `Waited ${this.#timeout} ms for the lock ${this.#folder.path}, which another process holds. ` +
         'Resume or end that process, or raise the timeout option.',
     )
   }
 
-  #owesCourtesy(): boolean {
-    if (this.#busy < BUSY_LIMIT) return false
-    if (performance.now() - this.#releasedAt < COURTESY - 1) return true
-    this.#busy = 0
-    return false
-  }
-
-  #take(from: string): boolean {
-    this.#token ||= join(this.#folder, HELD + ownerName())
-    // An exception costs ten times a rename, so look first while others are about.
-    if (this.#contended && !this.#disk.existsSync(from)) return false
-    try {
-      rename(this.#disk, from, this.#token)
-    } catch (error) {
-      if (codeOf(error) !== 'ENOENT') throw error
-      this.#contended = true
-      return false
+  #takeFree(): boolean {
+    if (this.#reservation) {
+      if (this.#reservation.enter()) return this.#hold()
+      this.#pace.noteRival()
+      this.#tenure++
+      if (this.#redeem()) return this.#hold()
     }
-    this.#depth = 1
-    this.#takenAt = performance.now()
-    this.#contended = false
-    heldHere.set(this.#folder, this)
-    return true
+    // An exception costs ten times a rename, so look first while others are about.
+    if (this.#pace.isContended && !this.#disk.existsSync(this.#folder.free)) return false
+    if (this.#take(this.#folder.free)) return true
+    this.#pace.noteMiss()
+    return false
   }
 
   #takeOver(): boolean {
-    const names = ifPresent(() => this.#disk.readdirSync(this.#folder)) ?? []
-    const [name, ...others] = names.filter((it) => it === FREE || it.startsWith(HELD))
-    if (name === undefined) {
-      this.#create(names)
-      return this.#take(this.#free)
-    }
-    if (others.length > 0) return this.#dropSpares([name, ...others])
-    const token = join(this.#folder, name)
-    const unreturned = token === this.#token && this.#retry && !heldHere.has(this.#folder)
-    const available = name === FREE || unreturned || this.#isAbandoned(name, token)
-    return available && this.#take(token)
+    return this.#folder.offerToken((token) => this.#take(token)) || this.#takeStuck()
   }
 
-  /**
-   * Copying a backup over the folder can add a token, and taking that one over would make two
-   * owners. A listing can also show one token twice as it moves, so only the abandoned go.
-   */
-  #dropSpares(names: string[]): false {
-    for (const name of names) {
-      const token = join(this.#folder, name)
-      if (name === FREE || !this.#isAbandoned(name, token)) continue
-      this.#disk.rmSync(token, { force: true })
-    }
-    return false
+  #takeStuck(): boolean {
+    return this.#stuck && !heldHere.has(this.#folder.path) && this.#take(this.#folder.ours)
   }
 
-  #isAbandoned(name: string, path: string): boolean {
-    const owner = liveness(name.slice(HELD.length))
-    if (owner !== 'unknown') return owner === 'dead'
-    const changedAt = this.#changedAt(path)
-    if (changedAt === undefined) return false
-    const known = this.#suspects.get(name)
-    const since = known?.changedAt === changedAt ? known.since : performance.now()
-    if (!known && this.#suspects.size >= MOST_SUSPECTS) this.#suspects.clear()
-    this.#suspects.set(name, { changedAt, since })
-    const watched = performance.now() - since
-    const age = Math.max(watched, Date.now() - changedAt)
-    if (watched <= WATCHED_FOR || age <= ABANDONED_AFTER) return false
-    this.#suspects.delete(name)
-    // It may have shown a sign of life while we asked.
-    return !isSuspended(name.slice(HELD.length)) && this.#changedAt(path) === changedAt
+  #take(token: string): boolean {
+    this.#tenure++
+    return this.#rename(token, this.#folder.ours) && this.#hold()
   }
 
-  #changedAt(token: string): number | undefined {
-    return ifPresent(() => this.#disk.statSync(token))?.ctimeMs
+  #hold(): true {
+    this.#depth = 1
+    this.#stuck = false
+    this.#pace.taken()
+    heldHere.set(this.#folder.path, this)
+    return true
   }
 
-  /**
-   * The folder arrives with its token already in it, and a rename never replaces a folder that has
-   * something in it. So there is never a second token, even if a listing missed one on the move.
-   */
-  #create(strays: string[]): void {
-    const disk = this.#disk
-    const draft = `${this.#folder}-${randomId()}`
-    disk.mkdirSync(dirname(draft), { recursive: true, mode: OWNER_ONLY_FOLDER })
+  #reserve(): boolean {
+    this.#reservation = Reservation.make(this.#disk, this.#folder.path, this.#folder.ours)
+    if (this.#reservation) this.#giveBackLater()
+    return this.#reservation !== undefined
+  }
+
+  /** Ends the reservation, and says whether there was one whose token now bears our name. */
+  #redeem(): boolean {
+    const reservation = this.#reservation
+    if (!reservation) return false
+    const redeemed = reservation.tokens.some((token) => this.#rename(token, this.#folder.ours))
+    reservation.discard()
+    this.#reservation = undefined
+    return redeemed
+  }
+
+  /** The write is done, and must not be reported as failed. So a failure here is tried again. */
+  #giveBack(): void {
     try {
-      disk.mkdirSync(draft, { mode: OWNER_ONLY_FOLDER })
-      disk.closeSync(disk.openSync(join(draft, FREE), 'wx', OWNER_ONLY))
-      // Such as .DS_Store.
-      for (const name of strays) disk.rmSync(join(this.#folder, name), { force: true })
-      bestEffort(() => disk.rmdirSync(this.#folder))
-      rename(disk, draft, this.#folder)
+      if (this.#reservation && !this.#redeem()) return
+      this.#rename(this.#folder.ours, this.#folder.free)
+      this.#stuck = false
+    } catch {
+      this.#stuck = !this.#reservation
+      this.#giveBackLater()
+    }
+  }
+
+  #giveBackLater(): void {
+    const due = (): void => {
+      this.#timer = undefined
+      if (!this.#reservation && !this.#stuck) return
+      if (heldHere.has(this.#folder.path)) this.#giveBackLater()
+      else this.#giveBack()
+    }
+    this.#timer ??= inBackground(setTimeout(due, GIVE_BACK_AFTER))
+  }
+
+  /** False if the token is not at `from`. */
+  #rename(from: string, to: string): boolean {
+    try {
+      rename(this.#disk, from, to)
+      return true
     } catch (error) {
-      bestEffort(() => disk.rmSync(draft, { recursive: true, force: true }))
-      const lostRace = ['ENOTEMPTY', 'EEXIST', 'ENOENT'].includes(codeOf(error) ?? '')
-      if (!lostRace && !disk.existsSync(this.#folder)) throw error
+      if (codeOf(error) === 'ENOENT') return false
+      throw error
     }
   }
 }

@@ -54,6 +54,10 @@ export class LogFile {
     return this.#end > 0
   }
 
+  get exists(): boolean {
+    return this.#disk.existsSync(this.path)
+  }
+
   get isDeleted(): boolean {
     return this.#file !== undefined && this.#disk.fstatSync(this.#file).nlink === 0
   }

@@ -1,0 +1,107 @@
+/**
+ * Two renames cost more than all the rest of a small write. So a thread that writes in a burst
+ * keeps the token, under a name that lets anyone take it between two writes.
+ *
+ * The owner raises its flag and then looks for its token. A contender renames the token and then
+ * reads the flag. Each acts before it looks, so at least one of them sees the other (Dekker).
+ */
+import { join } from 'node:path'
+import { randomId } from '../../../../basics/bytes.js'
+import { bestEffort, type Disk, ifPresent, OWNER_ONLY, readAt, rename } from './disk.js'
+import { ownerName } from './owner.js'
+
+const BUSY = Uint8Array.of(0x31)
+const IDLE = Uint8Array.of(0x30)
+
+/** Each reservation has an id of its own, so what was learnt of one never passes for the next. */
+interface Reserved {
+  readonly id: string
+  readonly owner: string
+}
+
+const reservedName = ({ id, owner }: Reserved): string => `reserved.${id}.${owner}`
+const revokedName = ({ id, owner }: Reserved): string => `revoked.${id}.${owner}`
+const flagName = ({ id }: Reserved): string => `flag.${id}`
+
+export function isFlag(name: string): boolean {
+  return name.startsWith('flag.')
+}
+
+/** The reservation of a token that is reserved or revoked. */
+export function parseReserved(name: string): Reserved | undefined {
+  const [, id, owner] = /^(?:reserved|revoked)\.(\w+)\.(.+)$/.exec(name) ?? []
+  return id && owner ? { id, owner } : undefined
+}
+
+/** The contender's half. Gives the token's new name, and whether its owner is between writes. */
+export function revoke(
+  disk: Disk,
+  folder: string,
+  reserved: Reserved,
+): { name: string; isIdle: boolean } {
+  const name = revokedName(reserved)
+  ifPresent(() => rename(disk, join(folder, reservedName(reserved)), join(folder, name)))
+  const flag = ifPresent(() => disk.openSync(join(folder, flagName(reserved)), 'r'))
+  if (flag === undefined) return { name, isIdle: false }
+  try {
+    const state = new Uint8Array(1)
+    readAt(disk, flag, state, 0)
+    return { name, isIdle: state[0] === IDLE[0] }
+  } finally {
+    bestEffort(() => disk.closeSync(flag))
+  }
+}
+
+/** The owner's half. */
+export class Reservation {
+  /** Where the token is, unless it has been taken: under one name, and later under the other. */
+  readonly tokens: readonly [reserved: string, revoked: string]
+  readonly #disk: Disk
+  readonly #flagPath: string
+  #flag: number | undefined
+
+  /** Puts the held `token` aside. If that fails, it is still held. */
+  static make(disk: Disk, folder: string, token: string): Reservation | undefined {
+    const reservation = new Reservation(disk, folder, { id: randomId(), owner: ownerName() })
+    const made = bestEffort(() => {
+      reservation.#flag = disk.openSync(reservation.#flagPath, 'wx', OWNER_ONLY)
+      disk.writeSync(reservation.#flag, IDLE, 0, 1, 0)
+      rename(disk, token, reservation.tokens[0])
+    })
+    if (!made) reservation.discard()
+    return made ? reservation : undefined
+  }
+
+  private constructor(disk: Disk, folder: string, reserved: Reserved) {
+    this.#disk = disk
+    this.tokens = [join(folder, reservedName(reserved)), join(folder, revokedName(reserved))]
+    this.#flagPath = join(folder, flagName(reserved))
+  }
+
+  /** Takes the lock, unless somebody has asked for it. */
+  enter(): boolean {
+    if (this.#show(BUSY) && this.#disk.existsSync(this.tokens[0])) return true
+    this.leave()
+    return false
+  }
+
+  /** False if others cannot be told, and the token has to be given back instead. */
+  leave(): boolean {
+    return this.#show(IDLE)
+  }
+
+  /** For when the token has another name. */
+  discard(): void {
+    const flag = this.#flag
+    if (flag !== undefined) bestEffort(() => this.#disk.closeSync(flag))
+    bestEffort(() => this.#disk.rmSync(this.#flagPath, { force: true }))
+  }
+
+  #show(state: Uint8Array): boolean {
+    try {
+      return this.#disk.writeSync(this.#flag as number, state, 0, 1, 0) === 1
+    } catch {
+      return false
+    }
+  }
+}
