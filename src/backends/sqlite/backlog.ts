@@ -3,8 +3,8 @@ import type { StoredEntry } from '../backend.js'
 /** Few enough that applying them takes milliseconds, and changes a bounded number of pages. */
 const MOST_KEYS = 256
 
-/** The latest write to each key of a collection. `null` is a removal. */
-type Writes = Map<string, StoredEntry | null>
+/** The latest write to each key of a collection, in the order of their first writes. */
+type Writes = Map<string, StoredEntry>
 
 /**
  * Writes that SQLite has not been given yet. A key that is written again meanwhile costs SQLite
@@ -28,11 +28,11 @@ export class Backlog {
   }
 
   /** `undefined` if SQLite has the latest on this key. */
-  get(collection: string, key: string): StoredEntry | null | undefined {
+  get(collection: string, key: string): StoredEntry | undefined {
     return this.#keys === 0 ? undefined : this.#collections.get(collection)?.get(key)
   }
 
-  set(collection: string, key: string, entry: StoredEntry | null): void {
+  set(collection: string, key: string, entry: StoredEntry): void {
     let writes = this.#collections.get(collection)
     if (!writes) {
       writes = new Map()
@@ -40,11 +40,14 @@ export class Backlog {
     }
     this.#keys -= writes.size
     this.#keys += writes.set(key, entry).size
-    this.#firstExpiry = Math.min(this.#firstExpiry, entry?.expiresAt ?? Infinity)
+    this.#firstExpiry = Math.min(this.#firstExpiry, entry.expiresAt ?? Infinity)
   }
 
-  delete(collection: string, key: string): void {
+  /** Gives the entry that was waiting. */
+  delete(collection: string, key: string): StoredEntry | undefined {
+    const entry = this.get(collection, key)
     if (this.#collections.get(collection)?.delete(key)) this.#keys--
+    return entry
   }
 
   /** Hands over all the writes, by collection. */

@@ -30,19 +30,15 @@ export class Tables {
   }
 
   get(collection: string, key: string): StoredEntry | undefined {
-    const written = this.#backlog.get(collection, key)
-    if (written !== undefined) return written ?? undefined
-    const cached = this.#cache.get(collection, key)
-    if (cached) return cached
+    const known = this.#inMemory(collection, key)
+    if (known) return known
     const row = getEntry(this.#db, collection, key)
     if (row) this.#cache.add(collection, key, row)
     return row
   }
 
   head(collection: string, key: string): EntryHead | undefined {
-    const written = this.#backlog.get(collection, key)
-    if (written !== undefined) return written ?? undefined
-    return this.#cache.get(collection, key) ?? getHead(this.#db, collection, key)
+    return this.#inMemory(collection, key) ?? getHead(this.#db, collection, key)
   }
 
   apply(mutation: Mutation): void {
@@ -66,10 +62,8 @@ export class Tables {
 
   /** Gives the head of the entry that was there. */
   remove(collection: string, key: string): EntryHead | undefined {
-    const written = this.#backlog.get(collection, key)
-    if (written === undefined) return this.#rows.delete(collection, key)
-    this.#backlog.set(collection, key, null)
-    return written ?? undefined
+    const stored = this.#rows.delete(collection, key)
+    return this.#backlog.delete(collection, key) ?? stored
   }
 
   /** The result follows later removals, but not later puts. */
@@ -137,13 +131,17 @@ export class Tables {
     this.#db.close()
   }
 
+  #inMemory(collection: string, key: string): StoredEntry | undefined {
+    return this.#backlog.get(collection, key) ?? this.#cache.get(collection, key)
+  }
+
   /** In a ranked collection the order of writes and reads counts, so nothing may wait there. */
   #put({ collection, key, entry }: Put): void {
     if (isSmallText(entry) && !this.#rows.totals(collection).policy) {
       this.#backlog.set(collection, key, entry)
       if (this.#backlog.isFull) this.#applyBacklog()
     } else {
-      this.#backlog.delete(collection, key)
+      this.#applyBacklog()
       this.#rows.put(collection, key, entry)
     }
   }
@@ -151,10 +149,7 @@ export class Tables {
   #applyBacklog(): void {
     if (this.#backlog.isEmpty) return
     for (const [collection, writes] of this.#backlog.take()) {
-      writes.forEach((entry, key) => {
-        if (entry) this.#rows.put(collection, key, entry)
-        else this.#rows.delete(collection, key)
-      })
+      for (const [key, entry] of writes) this.#rows.put(collection, key, entry)
     }
   }
 }
