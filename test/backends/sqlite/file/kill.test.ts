@@ -160,7 +160,7 @@ test("of the processes that find a dead owner's lock, one wins at a time", patie
     await owner.kill()
     await counting
     rmSync(`${path}.halted`)
-    expect(readdirSync(`${path}-lock`)).toEqual(['free'])
+    await expect.poll(() => readdirSync(`${path}-lock`), { timeout: 60_000 }).toEqual(['free'])
   }
   expect(await peers[0].call('get', 'counter')).toBe(rounds * 60)
 })

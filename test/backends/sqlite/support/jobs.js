@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict'
 import fs from 'node:fs'
 import { setImmediate, setTimeout } from 'node:timers/promises'
+import { open } from '../../../../dist/node/index.js'
 import { audit, writeStep } from './ledger.js'
 
 const errors = []
@@ -37,6 +38,46 @@ export async function count(store, times, ballast) {
     if (ballast) await store.set(`ballast:${time % 50}`, 'x'.repeat(ballast))
   }
   return seen
+}
+
+const isReserved = (path) => fs.readdirSync(`${path}-lock`).some((it) => it.startsWith('reserved'))
+const blockForEver = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0)
+
+/** Counts until the lock's token is reserved, and gives the count. */
+function burst(store, path) {
+  let count = 0
+  do store.sync.set('counter', ++count)
+  while (!isReserved(path))
+  return count
+}
+
+export function burstAndBlock(store, path) {
+  fs.writeFileSync(`${path}.count`, String(burst(store, path)))
+  fs.renameSync(`${path}.count`, `${path}.blocked`)
+  blockForEver()
+}
+
+export function burstAndDie(store, path) {
+  burst(store, path)
+  fs.writevSync = () => process.kill(process.pid, 'SIGKILL')
+  store.sync.set('counter', 0)
+}
+
+/** Each burst has a new store, which has met no rival yet and so is ready to reserve. */
+export async function countInBursts(_store, path, bursts) {
+  const result = { seen: [], revocations: 0 }
+  const { renameSync } = fs
+  fs.renameSync = (from, to) => {
+    renameSync(from, to)
+    if (to.includes('revoked.')) result.revocations++
+  }
+  for (const [length, pause] of bursts) {
+    const store = await open(path, { timeout: '2m', onCorrupt: 'throw' })
+    for (let time = 0; time < length; time++) result.seen.push(await store.incr('counter'))
+    await setTimeout(pause)
+    await store.close()
+  }
+  return result
 }
 
 export async function transfer(store, accounts, moves) {
@@ -115,7 +156,7 @@ export function haltInCheckpoint(_store, how, skipped, flag) {
     fs[name] = (...args) => {
       if (left >= 0 && left-- === 0) {
         if (flag) fs.writeFileSync(flag, '')
-        if (how === 'block') Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0)
+        if (how === 'block') blockForEver()
         else process.kill(process.pid, how)
       }
       if (armed && name === 'writevSync' && args[1][0][4] === UNDO && args[2] > 0) {
