@@ -1,20 +1,20 @@
 import { describe, expect, test } from 'vitest'
-import { dump, failNextWrite, MIB, openStore, PATIENT, spy } from './database.js'
+import { dump, failNextWrite, MIB, openStore, PATIENT, spy, tamper } from './database.js'
 
 const bytesIn = (value) =>
   value.bytes?.size ?? (value.bytes ?? value).byteLength ?? JSON.stringify(value).length
 const total = (values) => values.reduce((sum, value) => sum + bytesIn(value), 0)
 
 describe('the cost of a write', () => {
-  test('is one transaction of three requests', async () => {
+  test('is one transaction of two requests', async () => {
     const { store } = await openStore()
     const transactions = spy(IDBDatabase.prototype, 'transaction')
-    const requests = ['add', 'put', 'delete', 'get', 'getKey', 'getAll', 'getAllKeys'].map((name) =>
-      spy(IDBObjectStore.prototype, name),
+    const requests = ['add', 'put', 'delete', 'count', 'get', 'getKey', 'getAll', 'getAllKeys'].map(
+      (name) => spy(IDBObjectStore.prototype, name),
     )
     for (let index = 0; index < 10; index++) await store.set(`key ${index}`, index)
     expect(transactions).toHaveBeenCalledTimes(10)
-    expect(requests.flatMap(({ mock }) => mock.calls)).toHaveLength(30)
+    expect(requests.flatMap(({ mock }) => mock.calls)).toHaveLength(20)
   })
 
   test('is shared by the writes of one tick', async () => {
@@ -185,6 +185,34 @@ describe('two stores of one name in one page', () => {
     expect((await Promise.all([visit(), visit(), visit(), visit()])).flat()).toEqual([])
     expect(await (await openStore(name)).store.get('n')).toBe(40)
   })
+})
+
+test.each([
+  ['a checkpoint', (other) => other.compact()],
+  ['a record', (other) => other.incr('n', 10)],
+  ['a record and a checkpoint', (other) => other.incr('n', 10).then(() => other.compact())],
+])('a write comes after %s of which its store was not told', async (_, change) => {
+  const copy = async (from, to) => {
+    const items = await dump(from)
+    await tamper(to, (objects) => {
+      objects.clear()
+      for (const { key, value } of items) objects.add(value, key)
+    })
+  }
+  const { store, name } = await openStore()
+  const twin = await openStore()
+  await store.set('n', 1)
+  await copy(name, twin.name)
+  await twin.store.incr('n')
+  await copy(twin.name, name)
+  expect(await store.incr('n')).toBe(3)
+  await copy(name, twin.name)
+  await change(twin.store)
+  await copy(twin.name, name)
+  const expected = (await twin.store.get('n')) + 1
+  expect(await store.incr('n')).toBe(expected)
+  const { store: reopened, errors } = await openStore(name)
+  expect([await reopened.get('n'), errors]).toEqual([expected, []])
 })
 
 test('1,000 transactions on one key all get through', async () => {

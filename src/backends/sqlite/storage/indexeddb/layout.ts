@@ -60,14 +60,12 @@ export async function catchUp(
 ): Promise<Stored> {
   const { store } = transaction
   const last = known.problem ? 0 : lastKey(known)
-  const [anchor, items] = await inTime(
-    Promise.all([
-      promisifyRequest(store.getKey(last)),
-      last === 0 ? undefined : unlessLost(store.getAll(logAfter(last))),
-    ]),
-  )
-  // If our last item is gone, there has been a checkpoint.
-  return anchor !== undefined && items ? extended(known, items) : load(transaction, known)
+  // A count is the cheapest request. Our last item alone means no news; none means a checkpoint.
+  const found = await inTime(promisifyRequest(store.count(IDBKeyRange.bound(last, last + 1))))
+  if (last === 0 || found === 0) return load(transaction, known)
+  if (found === 1) return known
+  const items = await unlessLost(store.getAll(logAfter(last)))
+  return items ? extended(known, items) : load(transaction, known)
 }
 
 async function load(transaction: Transaction, known: Stored): Promise<Stored> {
@@ -133,7 +131,8 @@ export function checkpoint(
   const before = stored.segments
   const segments = repack(before, stored.pages, changed, size)
   // A new store starts anywhere, so that no tab takes it for the one that it knew by that name.
-  const key = (lastKey(stored) || Math.floor(Math.random() * 2 ** 52)) + 1
+  // A number is left out, so that `catchUp` never counts a head as the item before or after it.
+  const key = (lastKey(stored) || Math.floor(Math.random() * 2 ** 52)) + 2
   store.delete(logAfter(0))
   for (const name of before.keys()) if (!segments.has(name)) store.delete(name)
   for (const [name, segment] of segments) if (!before.has(name)) store.add(toStored(segment), name)
