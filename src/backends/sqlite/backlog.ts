@@ -45,8 +45,10 @@ export class Backlog {
 
   /** Gives the entry that was waiting. */
   delete(collection: string, key: string): StoredEntry | undefined {
-    const entry = this.get(collection, key)
-    if (this.#collections.get(collection)?.delete(key)) this.#keys--
+    const writes = this.#collections.get(collection)
+    const entry = writes?.get(key)
+    if (writes?.delete(key)) this.#keys--
+    if (writes?.size === 0) this.#collections.delete(collection)
     return entry
   }
 

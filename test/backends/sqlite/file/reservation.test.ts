@@ -193,6 +193,25 @@ describe.runIf(process.platform !== 'win32')('in the middle of a burst', () => {
     expect(await contents(await opened(path))).toEqual({ new: 1 })
   })
 
+  test.each([
+    ['emptied', (log) => fs.truncateSync(log)],
+    [
+      'replaced',
+      (log) => {
+        fs.copyFileSync(log, `${log}.copy`)
+        fs.renameSync(`${log}.copy`, log)
+      },
+    ],
+  ])('a write is not lost in a log that was %s', async (_, change) => {
+    const path = newPath()
+    const store = await opened(path)
+    await burst(store, path)
+    change(`${path}-log`)
+    store.sync.set('new', 1)
+    vi.useRealTimers()
+    expect(await (await opened(path)).get('new')).toBe(1)
+  })
+
   test('a store sees what another in its thread has written', async () => {
     const path = newPath()
     const [store, other] = [await opened(path), await opened(path)]
@@ -237,6 +256,62 @@ test.runIf(process.platform === 'linux')(
     expect(kindsIn(`${path}-lock`)).toEqual(['free'])
   },
 )
+
+test('a store that has lent its lock sees what the borrower wrote', async () => {
+  const path = newPath()
+  const lender = await opened(path)
+  const fdatasyncSync = vi.fn(fs.fdatasyncSync)
+  const report = ({ code }) => lender.sync.set('failure', code)
+  const borrower = await openOnDisk(path, { fdatasyncSync }, { report })
+  await lender.set('n', 0)
+  await lender.set('almost a full log', 'x'.repeat(1_040_000))
+  await lender.transact(async (tx) => {
+    // After a conflict, the next run has the lock.
+    if ((await tx.get('n')) === 0) borrower.sync.set('n', 1)
+    else {
+      fdatasyncSync.mockImplementationOnce(() => {
+        throw systemError('ENOSPC')
+      })
+      borrower.sync.set('borrowed', 'x'.repeat(20_000))
+    }
+    await tx.set('done', true)
+  })
+  const reader = await opened(path)
+  expect([await reader.get('failure'), await reader.has('borrowed')]).toEqual(['QUOTA', true])
+  await borrower.close()
+})
+
+describe('a token that was left reserved', () => {
+  async function leaveReserved(path) {
+    const owner = await inProcess(path)
+    owner.call('burstAndBlock', path).catch(() => {})
+    await expect.poll(() => fs.existsSync(`${path}.blocked`), { timeout: 60_000 }).toBe(true)
+    await owner.kill()
+  }
+
+  test('is taken although its flag cannot be read', async () => {
+    const path = newPath()
+    await leaveReserved(path)
+    const openSync = (file, ...rest) => {
+      if (file.includes('flag.')) throw systemError('EACCES')
+      return fs.openSync(file, ...rest)
+    }
+    const store = await openOnDisk(path, { openSync })
+    expect(await store.incr('n')).toBe(1)
+    await store.close()
+  })
+
+  test('is taken by a store that has had to wait before, however short its timeout', async () => {
+    const path = newPath()
+    const store = await opened(path, { timeout: 1 })
+    const holder = new FileLock(fs, `${path}-lock`, 1000)
+    await holder.acquire()
+    await expect(store.incr('n')).rejects.toMatchObject({ code: 'TIMEOUT' })
+    holder.release()
+    await leaveReserved(path)
+    expect(await store.incr('n')).toBe(1)
+  })
+})
 
 test('processes that break into the bursts of others lose no count', patient, async () => {
   const path = newPath()

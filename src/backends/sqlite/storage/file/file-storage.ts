@@ -44,7 +44,8 @@ export class FileStorage extends Follower implements Storage {
   override poll(): News | undefined {
     if (!this.#lock.held) return super.poll()
     const { tenure } = this.#lock
-    if (tenure === this.#caughtUpIn && this.isUndisturbed()) return undefined
+    if (tenure !== undefined && tenure === this.#caughtUpIn && this.isUndisturbed())
+      return undefined
     this.distrust()
     const news = super.poll()
     this.#caughtUpIn = tenure

@@ -83,12 +83,12 @@ export class Follower {
     return diskError(error, this.label)
   }
 
-  /** A cheaper `poll` for a writer that nobody has come after: whether the files are still there. */
+  /** A cheaper `poll` for a writer that nobody has come after: whether the files are as it left them. */
   protected isUndisturbed(): boolean {
     if (this.#outdated || !this.log.isFollowed) return false
     if (performance.now() >= this.#identityDueAt) return false
     try {
-      return !this.database.change() && this.log.exists
+      return !this.database.change() && this.log.isAsLeft
     } catch (error) {
       throw this.failure(error)
     }

@@ -41,9 +41,9 @@ export class FileLock {
     return this.#depth > 0
   }
 
-  /** Two holds have the same number only if nobody else can have had the lock between them. */
-  get tenure(): number {
-    return this.#tenure
+  /** A number that stays while nobody else can have had the lock. A shared hold has none. */
+  get tenure(): number | undefined {
+    return this.#depth > 1 || this.#lender ? undefined : this.#tenure
   }
 
   /** Waits for no longer than a small write takes. */
@@ -124,8 +124,9 @@ export class FileLock {
     for (let round = 0; ; round++) {
       const startedAt = performance.now()
       if (!this.held && this.#takeFree()) return
-      if (!this.held && round % 8 === firstInspection && this.#takeOver()) return
-      if (waited >= this.#timeout) break
+      const isLast = waited >= this.#timeout
+      if (!this.held && (isLast || round % 8 === firstInspection) && this.#takeOver()) return
+      if (isLast) break
       yield this.#pace.pause(round)
       waited += Math.min(performance.now() - startedAt, 250)
     }
@@ -139,7 +140,6 @@ export class FileLock {
   #takeFree(): boolean {
     if (this.#reservation) {
       if (this.#reservation.enter()) return this.#hold()
-      this.#pace.noteRival()
       this.#tenure++
       if (this.#redeem()) return this.#hold()
     }
@@ -181,7 +181,10 @@ export class FileLock {
   #redeem(): boolean {
     const reservation = this.#reservation
     if (!reservation) return false
-    const redeemed = reservation.tokens.some((token) => this.#rename(token, this.#folder.ours))
+    const [reserved, revoked] = reservation.tokens
+    const unwanted = this.#rename(reserved, this.#folder.ours)
+    if (!unwanted) this.#pace.noteRival()
+    const redeemed = unwanted || this.#rename(revoked, this.#folder.ours)
     reservation.discard()
     this.#reservation = undefined
     return redeemed

@@ -54,8 +54,10 @@ export class LogFile {
     return this.#end > 0
   }
 
-  get exists(): boolean {
-    return this.#disk.existsSync(this.path)
+  /** Whether the log that we follow still has a name, and ends where we left it. */
+  get isAsLeft(): boolean {
+    const { nlink, size } = this.#disk.fstatSync(this.#file as number)
+    return nlink > 0 && size === this.#end
   }
 
   get isDeleted(): boolean {

@@ -7,11 +7,13 @@
  */
 import { join } from 'node:path'
 import { randomId } from '../../../../basics/bytes.js'
-import { bestEffort, type Disk, ifPresent, OWNER_ONLY, readAt, rename } from './disk.js'
+import { bestEffort, type Disk, ifPresent, readAt, rename } from './disk.js'
 import { ownerName } from './owner.js'
 
 const BUSY = Uint8Array.of(0x31)
 const IDLE = Uint8Array.of(0x30)
+/** A contender may be another user, such as the store's own after root. The folder keeps others out. */
+const READABLE = 0o644
 
 /** Each reservation has an id of its own, so what was learnt of one never passes for the next. */
 interface Reserved {
@@ -41,15 +43,21 @@ export function revoke(
 ): { name: string; isIdle: boolean } {
   const name = revokedName(reserved)
   ifPresent(() => rename(disk, join(folder, reservedName(reserved)), join(folder, name)))
-  const flag = ifPresent(() => disk.openSync(join(folder, flagName(reserved)), 'r'))
-  if (flag === undefined) return { name, isIdle: false }
-  try {
-    const state = new Uint8Array(1)
-    readAt(disk, flag, state, 0)
-    return { name, isIdle: state[0] === IDLE[0] }
-  } finally {
-    bestEffort(() => disk.closeSync(flag))
-  }
+  return { name, isIdle: showsIdle(disk, join(folder, flagName(reserved))) }
+}
+
+/** Where the flag cannot be read, the owner is judged like any other that holds the lock. */
+function showsIdle(disk: Disk, flag: string): boolean {
+  const state = new Uint8Array(1)
+  bestEffort(() => {
+    const file = disk.openSync(flag, 'r')
+    try {
+      readAt(disk, file, state, 0)
+    } finally {
+      disk.closeSync(file)
+    }
+  })
+  return state[0] === IDLE[0]
 }
 
 /** The owner's half. */
@@ -64,7 +72,7 @@ export class Reservation {
   static make(disk: Disk, folder: string, token: string): Reservation | undefined {
     const reservation = new Reservation(disk, folder, { id: randomId(), owner: ownerName() })
     const made = bestEffort(() => {
-      reservation.#flag = disk.openSync(reservation.#flagPath, 'wx', OWNER_ONLY)
+      reservation.#flag = disk.openSync(reservation.#flagPath, 'wx', READABLE)
       disk.writeSync(reservation.#flag, IDLE, 0, 1, 0)
       rename(disk, token, reservation.tokens[0])
     })
