@@ -40,7 +40,8 @@ function parse(text: string): number {
     total += Number(amount) * (UNITS.find(([names]) => names.test(unit))?.[1] ?? Number.NaN)
     length += part.length
   }
-  return length > 0 && length === text.length ? total : Number.NaN
+  // In floating point, 1.1 hours are a little more than 3,960,000 ms.
+  return length > 0 && length === text.length ? Number(total.toPrecision(15)) : Number.NaN
 }
 
 /** `setTimeout` that waits as long as it can for a delay that is too long, rather than not at all. */
