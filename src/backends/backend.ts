@@ -235,6 +235,8 @@ export type BackendFactory = (location: string, options: BackendOptions) => Awai
 export const NO_TAGS: readonly string[] = Object.freeze([])
 export const NOTHING_EVICTED: Committed = { evicted: [] }
 
+export const DEFAULT_COLLECTION = 'default'
+
 /** Collections and tags that start with this belong to the library. */
 export const RESERVED = 'isocache:'
 

@@ -1,6 +1,9 @@
 import { CacheError, invalid, show } from './errors.js'
 import { toMilliseconds } from './time.js'
 
+// biome-ignore lint/suspicious/noExplicitAny: the only constraint that every function meets
+export type AnyFunction = (this: any, ...args: any[]) => any
+
 /** Throws unless `value` suits the argument or option called `name`. */
 export type Rule = (value: unknown, name: string) => void
 export type Rules = Readonly<Record<string, Rule>>
@@ -38,6 +41,12 @@ export const aFunction: Rule = rule('a function', (value) => typeof value === 'f
 export const aNumber: Rule = rule('a finite number', Number.isFinite)
 export const anInteger: Rule = rule('a whole number', Number.isSafeInteger)
 export const aDuration: Rule = toMilliseconds
+/** A duration that ends, such as a lease's `ttl`. */
+export const aSpan: Rule = (value, name) => {
+  const milliseconds = toMilliseconds(value, name)
+  if (milliseconds >= 1 && milliseconds < Infinity) return
+  throw invalid(name, 'a finite duration of 1 ms or more', value)
+}
 export const anObject: Rule = rule(
   'an object',
   (value) => typeof value === 'object' && value !== null && !Array.isArray(value),

@@ -56,6 +56,10 @@ export function invalid(what: string, wanted: string, got: unknown): CacheError 
   return new CacheError('INVALID_ARGUMENT', `${what} must be ${wanted}, but got ${show(got)}.`)
 }
 
+export function noStore(location: string): CacheError {
+  return new CacheError('NOT_FOUND', `There is no store at ${location}.`)
+}
+
 export function closed(): CacheError {
   return new CacheError('CLOSED', 'The store is closed. Open it again to use it.')
 }

@@ -1,5 +1,5 @@
 /** Opens the store of a command, with no more rights than the command needs. */
-import { CacheError, hasCode } from '../basics/errors.js'
+import { hasCode } from '../basics/errors.js'
 import { parseLocation } from '../open/location.js'
 import { open } from '../open/open.js'
 import type { OpenOptions } from '../open/options.js'
@@ -33,7 +33,7 @@ export async function openStore(
   // Somebody who is looking into a damaged store does not want it swapped for an empty one.
   onCorrupt ??= parseLocation(location).options.onCorrupt ?? 'throw'
   const options = { collection, onCorrupt, onError: (error: Error) => warn(error.message) }
-  if (access === 'read') return openExisting(location, options)
+  if (access === 'read') return open(location, { ...options, readOnly: true })
   if (access === 'change') await requireStore(location)
   return open(location, options)
 }
@@ -41,18 +41,8 @@ export async function openStore(
 /** Fails if there is no store. A damaged one is there, and `onCorrupt` decides what becomes of it. */
 async function requireStore(location: string): Promise<void> {
   try {
-    await (await openExisting(location, { onCorrupt: 'throw' })).close()
+    await (await open(location, { onCorrupt: 'throw', readOnly: true })).close()
   } catch (error) {
     if (!hasCode(error, 'CORRUPT')) throw error
-  }
-}
-
-async function openExisting(location: string, options: OpenOptions): Promise<Store> {
-  try {
-    return await open(location, { ...options, readOnly: true })
-  } catch (error) {
-    if (!hasCode(error, 'NOT_FOUND')) throw error
-    // Whoever typed the command did not ask for read-only.
-    throw new CacheError('NOT_FOUND', error.message.replace(' to open read-only', ''))
   }
 }

@@ -1,9 +1,8 @@
 /** One holder's side of a claim: renewing it, noticing its loss, and letting it go. */
-import type { Rule } from '../basics/arguments.js'
 import { ignore } from '../basics/awaitable.js'
 import { asyncDispose } from '../basics/dispose.js'
-import { CacheError, closed, invalid } from '../basics/errors.js'
-import { inBackground, startTimer, toMilliseconds } from '../basics/time.js'
+import { CacheError, closed } from '../basics/errors.js'
+import { inBackground, startTimer } from '../basics/time.js'
 import { atomically } from '../store/atomically.js'
 import type { Context } from '../store/context.js'
 import { amendClaims, type Claim, grant } from './claims.js'
@@ -14,13 +13,6 @@ export interface Lease extends AsyncDisposable {
   readonly signal: AbortSignal
   /** Lets go, and says whether the lease was still held. Calling it again does nothing. */
   release(): Promise<boolean>
-}
-
-/** A duration that ends, such as a lease's `ttl`. */
-export const aSpan: Rule = (value, name) => {
-  const milliseconds = toMilliseconds(value, name)
-  if (milliseconds >= 1 && milliseconds < Infinity) return
-  throw invalid(name, 'a finite duration of 1 ms or more', value)
 }
 
 /** A lease that calls `letGo` at most once. */

@@ -1,6 +1,6 @@
-import { aBoolean, checkOptions } from '../basics/arguments.js'
+import { aBoolean, aSpan, checkOptions } from '../basics/arguments.js'
 import type { AnyEntries } from './home.js'
-import { aSpan, type Lease, leaseOf } from './lease.js'
+import { type Lease, leaseOf } from './lease.js'
 import { type LeaseOptions, Permits } from './permits.js'
 import type { WaitOptions } from './waiters.js'
 

@@ -1,6 +1,5 @@
-import { checkOptions, integerFrom } from '../basics/arguments.js'
+import { aSpan, checkOptions, integerFrom } from '../basics/arguments.js'
 import type { AnyEntries } from './home.js'
-import { aSpan } from './lease.js'
 import { type LeaseOptions, Permits } from './permits.js'
 
 /** The options of `new Semaphore`. They are not stored, so give the same ones everywhere. */

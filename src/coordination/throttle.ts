@@ -1,9 +1,14 @@
-import { aFunction, checkOptions, integerFrom, type Rules } from '../basics/arguments.js'
+import {
+  type AnyFunction,
+  aFunction,
+  aSpan,
+  checkOptions,
+  integerFrom,
+  type Rules,
+} from '../basics/arguments.js'
 import { type Duration, toMilliseconds } from '../basics/time.js'
-import type { AnyFunction } from '../memoize/types.js'
 import type { Context } from '../store/context.js'
 import { type AnyEntries, singleKeyHome } from './home.js'
-import { aSpan } from './lease.js'
 import { readState, STATE, writeState } from './state.js'
 import { Turns } from './turns.js'
 import { type Tried, Waiters, type WaitOptions } from './waiters.js'

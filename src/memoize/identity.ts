@@ -1,11 +1,12 @@
 /** What a memoized function is called in the store, and the keys of its results. */
+
 import { RESERVED } from '../backends/backend.js'
+import type { AnyFunction } from '../basics/arguments.js'
 import { CacheError, invalid, show } from '../basics/errors.js'
 import type { Context } from '../store/context.js'
 import type { Session } from '../store/session.js'
 import { canonical, digest } from '../values/hash-key.js'
 import type { MemoizeOptions } from './options.js'
-import type { AnyFunction } from './types.js'
 
 export interface Identity {
   readonly name: string

@@ -1,4 +1,4 @@
-import { aFunction, checkOptions } from '../basics/arguments.js'
+import { type AnyFunction, aFunction, checkOptions } from '../basics/arguments.js'
 import { CacheError } from '../basics/errors.js'
 import type { Context } from '../store/context.js'
 import { schemaFor } from '../store/reads.js'
@@ -12,7 +12,6 @@ import {
   type MemoizeOptions,
 } from './options.js'
 import { policyOf } from './request.js'
-import type { AnyFunction } from './types.js'
 import { wrap } from './wrapper.js'
 
 export function memoizeAsync(context: Context, fn: AnyFunction, options?: object): AnyFunction {

@@ -1,8 +1,10 @@
 import {
+  type AnyFunction,
   aBoolean,
   aDuration,
   aFunction,
   anInteger,
+  aSpan,
   aString,
   checkOptions,
   orFunction,
@@ -10,10 +12,8 @@ import {
   rule,
 } from '../basics/arguments.js'
 import type { Duration } from '../basics/time.js'
-import { aSpan } from '../coordination/lease.js'
 import { EXPIRY_RULES, someTags } from '../store/writes.js'
 import { aSchema, type Schema } from '../values/schema.js'
-import type { AnyFunction } from './types.js'
 
 /** The details of the `lock` option. */
 export interface MemoizeLock {

@@ -1,5 +1,4 @@
-// biome-ignore lint/suspicious/noExplicitAny: the only constraint that every function meets
-export type AnyFunction = (this: any, ...args: any[]) => any
+import type { AnyFunction } from '../basics/arguments.js'
 
 /** A result, and where it came from. */
 export interface Detailed<T> {

@@ -1,3 +1,4 @@
+import type { AnyFunction } from '../basics/arguments.js'
 import { type Awaitable, after } from '../basics/awaitable.js'
 import { admit, type Context } from '../store/context.js'
 import { hitRate } from '../store/maintenance.js'
@@ -7,7 +8,7 @@ import type { Identity } from './identity.js'
 import type { MemoizeOptions } from './options.js'
 import { isSwitchedOff, type Recalled, recall } from './recall.js'
 import { type Policy, policyOf, type Request } from './request.js'
-import type { AnyFunction, Detailed } from './types.js'
+import type { Detailed } from './types.js'
 
 /** Runs `action` on the store, and gives its result the form (promise or not) that callers get. */
 export type Access = (action: (context: Context) => unknown) => unknown

@@ -1,5 +1,6 @@
 import { platform } from '#platform'
 import type { Backend, BackendOptions } from '../backends/backend.js'
+import { DEFAULT_COLLECTION } from '../backends/backend.js'
 import { checkOptions, defined } from '../basics/arguments.js'
 import { CacheError, hasCode, invalid } from '../basics/errors.js'
 import { toMilliseconds } from '../basics/time.js'
@@ -50,7 +51,7 @@ export async function open<S extends Schema = Schema, K extends Schemas = NoKeys
   })
   try {
     const session = new Session(backend, errors, readOnly, timeout)
-    return new Store(createContext(session, settings.collection ?? 'default', settings))
+    return new Store(createContext(session, settings.collection ?? DEFAULT_COLLECTION, settings))
   } catch (error) {
     await backend.close()
     throw error

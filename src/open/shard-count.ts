@@ -6,7 +6,10 @@ import { ignore } from '../basics/awaitable.js'
 import { CacheError } from '../basics/errors.js'
 import { Format } from '../values/formats.js'
 
-const RECORD = { collection: `${RESERVED}layout`, key: 'shards' }
+/** The collection that describes the shards of one store, and would be a lie in any other. */
+export const LAYOUT = `${RESERVED}layout`
+
+const RECORD = { collection: LAYOUT, key: 'shards' }
 
 /** How many shards to open. A store with entries and no record has one. */
 export async function shardCount(

@@ -1,10 +1,10 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-import { aFunction, checkOptions, defined, oneOf } from '../basics/arguments.js'
+import { type AnyFunction, aFunction, checkOptions, defined, oneOf } from '../basics/arguments.js'
 import { asyncDispose } from '../basics/dispose.js'
 import type { CacheError } from '../basics/errors.js'
 import { getOrSet, memoizeAsync } from '../memoize/memoize.js'
 import type { GetOrSetOptions, MemoizeOptions } from '../memoize/options.js'
-import type { AnyFunction, Memoized } from '../memoize/types.js'
+import type { Memoized } from '../memoize/types.js'
 import type { Schema, SchemaOutput } from '../values/schema.js'
 import { type Context, createContext, syncContext } from './context.js'
 import { Entries, type NoKeys } from './entries.js'

@@ -1,6 +1,7 @@
+import type { AnyFunction } from '../basics/arguments.js'
 import { memoizeSync } from '../memoize/memoize.js'
 import type { MemoizeOptions } from '../memoize/options.js'
-import type { AnyFunction, MemoizedSync } from '../memoize/types.js'
+import type { MemoizedSync } from '../memoize/types.js'
 import type { Schema, SchemaOutput } from '../values/schema.js'
 import type { Context } from './context.js'
 import type { NoKeys } from './entries.js'

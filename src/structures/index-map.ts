@@ -1,6 +1,7 @@
 import type { Row } from '../backends/backend.js'
 import { need } from '../backends/capabilities.js'
 import {
+  type AnyFunction,
   aBoolean,
   anything,
   aString,
@@ -12,7 +13,7 @@ import {
 import { type AnyEntries, refuseInTransaction } from '../coordination/home.js'
 import { memoizeAsync } from '../memoize/memoize.js'
 import type { MemoizeOptions } from '../memoize/options.js'
-import type { AnyFunction, Memoized } from '../memoize/types.js'
+import type { Memoized } from '../memoize/types.js'
 import { needWritable } from '../store/context.js'
 import { listPairs, type Pairs } from '../store/writes.js'
 import { fingerprint } from './comparing.js'

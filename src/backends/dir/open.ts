@@ -1,6 +1,6 @@
 import fs from 'node:fs'
 import { join } from 'node:path'
-import { CacheError } from '../../basics/errors.js'
+import { CacheError, noStore } from '../../basics/errors.js'
 import type { Backend, BackendOptions } from '../backend.js'
 import { LAYOUT } from '../envelope.js'
 import { inOrder } from '../in-order.js'
@@ -15,9 +15,7 @@ export async function openDir(folder: string, options: BackendOptions): Promise<
       throw new CacheError('NOT_A_CACHE', `${folder} is a file, and dir: needs a folder.`)
     }
     if (!options.readOnly) fs.mkdirSync(root, { recursive: true, mode: OWNER_ONLY_FOLDER })
-    else if (!fs.existsSync(root)) {
-      throw new CacheError('NOT_FOUND', `There is no store at ${folder} to open read-only.`)
-    }
+    else if (!fs.existsSync(root)) throw noStore(folder)
     return inOrder(new DirBackend(fs.realpathSync(root), options))
   } catch (error) {
     throw diskError(error, folder)

@@ -1,5 +1,7 @@
 /** `copy`, `export` and `import`. */
+
 import { type Command, Option } from 'commander'
+import { DEFAULT_COLLECTION } from '../../backends/backend.js'
 import { CacheError, hasCode, messageOf, show } from '../../basics/errors.js'
 import { parseLocation } from '../../open/location.js'
 import { open } from '../../open/open.js'
@@ -20,7 +22,7 @@ import { print, report } from '../terminal/output.js'
 import { withProgress } from '../terminal/progress.js'
 import { routeFor } from '../transfer/collections.js'
 import { type Dump, dump } from '../transfer/dump.js'
-import { DEFAULT_COLLECTION, type Sink } from '../transfer/item.js'
+import type { Sink } from '../transfer/item.js'
 import { toLine } from '../transfer/lines.js'
 import { load, prepare, Tally } from '../transfer/load.js'
 import { Spool } from '../transfer/spool.js'

@@ -1,8 +1,10 @@
 /** The folders of Python's DiskCache. A pickle is a program, so none is ever opened. */
+
 import { isUtf8 } from 'node:buffer'
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs'
 import { dirname, join, resolve, sep } from 'node:path'
 import { inflateSync } from 'node:zlib'
+import { DEFAULT_COLLECTION } from '../../backends/backend.js'
 import type { Engine } from '../../backends/sqlite/engine/engine.js'
 import type { Statement } from '../../backends/sqlite/engine/statement.js'
 import { ifPresent } from '../../backends/sqlite/storage/file/disk.js'
@@ -11,7 +13,7 @@ import { MAX_KEY_BYTES, MAX_VALUE_BYTES, tooLarge } from '../../basics/limits.js
 import { someTags } from '../../store/writes.js'
 import { encode } from '../../values/encode.js'
 import { parseJson } from '../json.js'
-import { DEFAULT_COLLECTION, type Item, type Sink } from '../transfer/item.js'
+import type { Item, Sink } from '../transfer/item.js'
 import {
   type ForeignTables,
   hasColumns,

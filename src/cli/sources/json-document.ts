@@ -1,8 +1,9 @@
 /** Reads a JSON object of keys and values, or an array of entries, one member at a time. */
+import { DEFAULT_COLLECTION } from '../../backends/backend.js'
 import { CacheError } from '../../basics/errors.js'
 import { encode } from '../../values/encode.js'
 import { parseJson } from '../json.js'
-import { DEFAULT_COLLECTION, type Item, type Sink } from '../transfer/item.js'
+import type { Item, Sink } from '../transfer/item.js'
 import { fromLine } from '../transfer/lines.js'
 
 /** Cuts the text at its outermost commas, which leaves the parsing of each member to JSON.parse. */

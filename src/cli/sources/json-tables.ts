@@ -1,10 +1,11 @@
 /** The files of Python's kv-cache and Preserve, which both keep JSON text in SQLite tables. */
+import { DEFAULT_COLLECTION } from '../../backends/backend.js'
 import type { Connection } from '../../backends/sqlite/engine/connection.js'
 import { invalid, show } from '../../basics/errors.js'
 import { aCollectionName } from '../../store/settings.js'
 import { encode } from '../../values/encode.js'
 import { parseJson } from '../json.js'
-import { DEFAULT_COLLECTION, type Sink } from '../transfer/item.js'
+import type { Sink } from '../transfer/item.js'
 import { type ForeignTables, hasColumns } from './foreign-database.js'
 
 interface System {

@@ -2,7 +2,11 @@
 import { closeSync, createReadStream, openSync, readSync, statSync } from 'node:fs'
 import { loadEngine } from '../../backends/sqlite/engine/load.js'
 import { codeOf, diskError } from '../../backends/sqlite/storage/file/disk.js'
-import { APPLICATION_ID } from '../../backends/sqlite/storage/header.js'
+import {
+  APPLICATION_ID,
+  applicationOf,
+  HEADER_BYTES,
+} from '../../backends/sqlite/storage/header.js'
 import { CacheError } from '../../basics/errors.js'
 import { resolvePath } from '../../platform/paths.js'
 import { standardInput } from '../terminal/input.js'
@@ -12,26 +16,20 @@ import { tablesOf, withForeignDatabase } from './foreign-database.js'
 import { readJsonTables } from './json-tables.js'
 import { readText, type TextOptions } from './text.js'
 
-/** Of SQLite's header (https://sqlite.org/fileformat.html#the_database_header). */
-const SQLITE_MAGIC = 'SQLite format 3\0'
-const HEADER_BYTES = 100
-const APPLICATION_ID_OFFSET = 68
-
 export async function readSource(source: string, options: TextOptions, sink: Sink): Promise<void> {
   if (source === '-') return readText(standardInput(), 'standard input', options, sink)
   const path = resolvePath(/^file:/i.test(source) ? { url: source } : source)
   try {
     const stats = statSync(path)
     // A named pipe can be read only once, so it is taken for text.
-    const header = stats.isFile() ? readHeader(path) : undefined
-    const isSqlite = header?.toString('latin1').startsWith(SQLITE_MAGIC)
-    if (!isSqlite && !stats.isDirectory()) {
+    const application = stats.isFile() ? applicationOf(readHeader(path)) : undefined
+    if (application === undefined && !stats.isDirectory()) {
       return await readText(createReadStream(path), source, options, sink)
     }
     if (options.format || options.encoding) {
       throw unreadable(`${source} is not text, so --format and --encoding do not apply.`)
     }
-    if (header?.readUint32BE(APPLICATION_ID_OFFSET) === APPLICATION_ID) {
+    if (application === APPLICATION_ID) {
       throw unreadable(`${source} is an isocache store. Use isocache copy for it.`)
     }
     await readDatabase(path, stats.isDirectory(), sink)
@@ -50,8 +48,8 @@ async function readDatabase(path: string, isFolder: boolean, sink: Sink): Promis
   throw unreadable(`${path} is an SQLite database, but not one of kv-cache, Preserve or DiskCache.`)
 }
 
-function readHeader(path: string): Buffer {
-  const header = Buffer.alloc(HEADER_BYTES)
+function readHeader(path: string): Uint8Array {
+  const header = new Uint8Array(HEADER_BYTES)
   const file = openSync(path, 'r')
   try {
     readSync(file, header)

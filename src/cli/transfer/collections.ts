@@ -5,9 +5,6 @@ import { CacheError, show } from '../../basics/errors.js'
 /** The collection that the items of a collection go to; `undefined` leaves them out. */
 export type Route = (collection: string) => string | undefined
 
-/** Describes the shards of one store, and would be a lie in any other. */
-export const LAYOUT = `${RESERVED}layout`
-
 /** `isocache:kind:["collection","prefix","name"]`, as `privateContext` names it. */
 const STRUCTURE = new RegExp(String.raw`^(${RESERVED}[^:]+:\[)("(?:[^"\\]|\\.)*")`)
 /** `collection/fetch`, as `fetchCollection` names it. */

@@ -1,9 +1,11 @@
 /** Reads all that a store holds, whatever its prefixes and versions. */
+
 import { RESERVED, type StoredEntry } from '../../backends/backend.js'
 import { can, unsupported } from '../../backends/capabilities.js'
 import { CacheError } from '../../basics/errors.js'
+import { LAYOUT } from '../../open/shard-count.js'
 import type { Context } from '../../store/context.js'
-import { belongsTo, LAYOUT } from './collections.js'
+import { belongsTo } from './collections.js'
 import type { Item } from './item.js'
 
 export interface Dump {

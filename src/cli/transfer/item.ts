@@ -21,5 +21,3 @@ export interface Sink {
   /** Counts an entry that is left out. `reason` follows the count: "3 pickled". */
   skip(reason: string): undefined
 }
-
-export const DEFAULT_COLLECTION = 'default'

@@ -1,5 +1,6 @@
 /** One entry as a line of JSON. The form is described in docs/cli.md, and never changes meaning. */
-import { RESERVED } from '../../backends/backend.js'
+
+import { DEFAULT_COLLECTION, RESERVED } from '../../backends/backend.js'
 import {
   aDuration,
   anObject,
@@ -11,13 +12,14 @@ import {
 } from '../../basics/arguments.js'
 import { CacheError, hasCode, show } from '../../basics/errors.js'
 import type { Duration } from '../../basics/time.js'
+import { LAYOUT } from '../../open/shard-count.js'
 import { aCollectionName } from '../../store/settings.js'
 import { decode } from '../../values/decode.js'
 import { encode } from '../../values/encode.js'
 import { type Encoded, Format } from '../../values/formats.js'
 import { toBase64 } from '../json.js'
-import { LAYOUT, ownerOf } from './collections.js'
-import { DEFAULT_COLLECTION, type Item } from './item.js'
+import { ownerOf } from './collections.js'
+import type { Item } from './item.js'
 
 interface Line {
   collection?: string

@@ -85,12 +85,20 @@ export function newerFormat(label: string, version: unknown): CacheError {
   )
 }
 
+/** The `application_id` in a file's first bytes, or `undefined` if they are not SQLite's. */
+export function applicationOf(header: Uint8Array): number | undefined {
+  const isSqlite = String.fromCharCode(...header).startsWith(MAGIC)
+  return isSqlite ? viewOf(header).getUint32(68) : undefined
+}
+
 /** Throws unless `image` starts like a whole store of a format that we read. */
 export function inspect(image: Image, label: string): void {
-  const header = viewOf(readHeader(image))
+  const bytes = readHeader(image)
+  const header = viewOf(bytes)
   const marked = readGeneration(image) !== undefined
-  const isSqlite = readAscii(image, 0, MAGIC.length) === MAGIC
-  if (!isSqlite || header.getUint32(68) !== APPLICATION_ID) {
+  const application = applicationOf(bytes)
+  if (application !== APPLICATION_ID) {
+    const isSqlite = application !== undefined
     if (marked || (isSqlite && image.size < HEADER_BYTES)) throw damaged('its header is not whole')
     throw notACache(label, isSqlite ? "another program's SQLite database" : 'another kind of file')
   }

@@ -1,5 +1,5 @@
 import { randomId } from '../../../../basics/bytes.js'
-import { CacheError } from '../../../../basics/errors.js'
+import { noStore } from '../../../../basics/errors.js'
 import { encodeText } from '../../../../basics/text.js'
 import { inBackground } from '../../../../basics/time.js'
 import type { BackendOptions } from '../../../backend.js'
@@ -35,9 +35,7 @@ export class FileStorage extends Follower implements Storage {
     this.#readOnly = options.readOnly
     this.#durable = options.durability === 'full'
     this.#lock = new FileLock(disk, `${this.label}-lock`, options.timeout)
-    if (options.readOnly && !disk.existsSync(this.label)) {
-      throw new CacheError('NOT_FOUND', `There is no store at ${this.label} to open read-only.`)
-    }
+    if (options.readOnly && !disk.existsSync(this.label)) throw noStore(this.label)
   }
 
   /** A writer makes sure of the files every time. */
