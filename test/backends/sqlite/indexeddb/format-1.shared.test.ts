@@ -38,15 +38,18 @@ async function expectContents(store) {
   expect(await store.collection('limited').keys()).toEqual(['a', 'c'])
 }
 
+/** The two forms in which a segment has its pages. */
+const FORMS = { 'a buffer': (bytes) => bytes.buffer, 'a Blob': (bytes) => new Blob([bytes]) }
+
 /** The dump has the bytes of records and pages gzipped, in base64. */
-async function toValue({ head, record, indexes, pages }) {
+async function toValue({ head, record, indexes, pages }, form) {
   const bytes = head ? undefined : await platform.unpack(record ?? pages)
-  return head ?? (record ? bytes : { indexes, bytes: bytes.buffer })
+  return head ?? (record ? bytes : { indexes, bytes: FORMS[form](bytes) })
 }
 
-async function loadDump() {
+async function loadDump(form) {
   const name = crypto.randomUUID()
-  const values = await Promise.all(dump.map(toValue))
+  const values = await Promise.all(dump.map((item) => toValue(item, form)))
   const creating = indexedDB.open(name, 1)
   creating.onupgradeneeded = () => {
     const objects = creating.result.createObjectStore('isocache')
@@ -57,8 +60,8 @@ async function loadDump() {
 }
 
 if (globalThis.indexedDB) {
-  test('an IndexedDB database of format 1 is read whole', async () => {
-    const name = await loadDump()
+  test.each(Object.keys(FORMS))('IndexedDB of format 1 is read whole, from %s', async (form) => {
+    const name = await loadDump(form)
     const store = await openThen(name)
     await expectContents(store)
     expect(await store.collection('padding').pop('large')).toBe('x'.repeat(400_000))
