@@ -229,7 +229,8 @@ export class SqliteBackend implements Backend {
     }
     await this.#writer.idle()
     try {
-      if (this.#wrote || this.#housekeeping.hasUses) await this.#writer.submit({ plan })
+      const hasWork = this.#wrote || this.#housekeeping.hasUses
+      if (hasWork && !storage.gone) await this.#writer.submit({ plan })
     } catch (error) {
       // Every write is safe in the log all the same.
       this.#options.report(error as CacheError)

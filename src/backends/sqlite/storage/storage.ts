@@ -28,6 +28,8 @@ export interface Storage extends Image {
   readonly logSize: number
   /** A browser's quota has refused a write. A checkpoint of size 0 erases all, and needs no room. */
   readonly full?: boolean
+  /** It seems to have been deleted, and taking the lock would put something back in its place. */
+  readonly gone?: boolean
 
   /** What others have done since the last call. The first call reports a restart. */
   poll(): News | undefined

@@ -121,6 +121,18 @@ describe.runIf(posix).each([
     expect([...store.errors, ...other.errors]).toEqual([])
   })
 
+  test('is not undone by closing the store', async () => {
+    const path = newPath()
+    const store = await opened(path)
+    await store.set('old', 1)
+    remove(path)
+    const left = () => [path, dirname(path)].map((it) => fs.existsSync(it))
+    const before = left()
+    await store.close()
+    expect(left()).toEqual(before)
+    expect(store.errors).toEqual([])
+  })
+
   test('is soon noticed by a store that only reads', async () => {
     const path = newPath()
     await filled(path, { old: 1 })

@@ -34,6 +34,15 @@ describe('when the database is deleted while open', () => {
     expect(errors).toEqual([])
   })
 
+  test('closing the store does not make it again', async () => {
+    const { store, name, errors } = await openStore()
+    await store.set('old', 1)
+    await deleteDatabase(name)
+    await store.close()
+    expect(await databaseNames()).not.toContain(name)
+    expect(errors).toEqual([])
+  })
+
   test('writes that race with it all succeed, and old entries stay away', async () => {
     const { store, name } = await openStore()
     await store.set('old', 1)

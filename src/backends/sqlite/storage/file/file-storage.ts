@@ -38,6 +38,10 @@ export class FileStorage extends Follower implements Storage {
     if (options.readOnly && !disk.existsSync(this.label)) throw noStore(this.label)
   }
 
+  get gone(): boolean {
+    return !this.#disk.existsSync(this.label)
+  }
+
   /** A writer makes sure of the files every time. */
   override poll(): News | undefined {
     if (!this.#lock.held) return super.poll()

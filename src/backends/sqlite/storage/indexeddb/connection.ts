@@ -25,6 +25,10 @@ export class IdbConnection {
     this.#onDropped = onDropped
   }
 
+  get isOpen(): boolean {
+    return this.#database !== undefined
+  }
+
   /** Connects, and says whether the database exists. */
   async connect(create: boolean): Promise<boolean> {
     if (this.#database) return true
@@ -35,7 +39,7 @@ export class IdbConnection {
       opening.then((late) => late?.close(), ignore)
       throw error
     }
-    return this.#database !== undefined
+    return this.isOpen
   }
 
   /** Needs {@link connect}. */

@@ -65,6 +65,10 @@ export class IdbStorage extends MemoryCopy implements Storage {
     this.label = this.#connection.label
   }
 
+  get gone(): boolean {
+    return !this.#connection.isOpen
+  }
+
   override poll(): News | undefined {
     if (this.contents.problem) throw this.contents.problem
     return super.poll()
