@@ -2,6 +2,7 @@
 import './setup.js'
 import { execSync } from 'node:child_process'
 import { existsSync } from 'node:fs'
+import { installMongod } from './mongodb.js'
 import { canInstall, findProgram, installPackages } from './system-packages.js'
 
 // Imported late, because these need the dependencies that setup.js has just installed.
@@ -19,6 +20,7 @@ const PACKAGES = {
 
 ensureChromium()
 if (canInstall()) installPackages(Object.keys(PACKAGES).filter((name) => !PACKAGES[name]()))
+installMongod()
 
 execSync('npx vitest run', { stdio: 'inherit' })
 execSync('npx playwright test', { stdio: 'inherit' })

@@ -94,12 +94,14 @@ it.each(['esm', 'cjs'])(
     const stdin = { contents, resolveDir: '/' }
     const options = { bundle: true, platform: 'node', metafile: true, logLevel: 'silent' }
     const { metafile } = await build({ ...options, stdin, format, outfile })
-    expect(Object.keys(metafile.inputs).join()).not.toMatch(/node_modules\/(redis|memjs|pg|@keyv)/)
+    expect(Object.keys(metafile.inputs).join()).not.toMatch(
+      /node_modules\/(redis|memjs|pg|mongodb|@keyv)/,
+    )
     const env = { ...process.env, NODE_PATH: '' }
     expect(
       execFileSync(process.execPath, [outfile], { env, encoding: 'utf8' }).trim().split('\n'),
     ).toEqual(
-      ['redis', 'memjs', '@keyv/postgres pg', '@keyv/mongo'].map(
+      ['redis', 'memjs', '@keyv/postgres pg', '@keyv/mongo mongodb'].map(
         (it) => `UNSUPPORTED npm install ${it}`,
       ),
     )

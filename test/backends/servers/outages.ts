@@ -5,18 +5,26 @@ import { open } from '../../../src/index.js'
 import { codeOf, eventually, failure, times } from '../../../src/testing/harness.js'
 import { freePort, HOST, listen } from './processes.js'
 import { COUNT_TO_50, runProgram } from './programs.js'
-import { fresh, useStores } from './stores.js'
+import { backendOf, fresh, useStores } from './stores.js'
 
-/** Passes connections on to `port`. While it is `deaf`, it swallows what clients send. */
+/**
+ * Passes connections on to `port`. While it is `deaf`, it swallows what clients send. It turns deaf
+ * by itself at the text `deafAfter`.
+ */
 export async function relayTo(port) {
   const relay = await listen((client) => {
     const server = connect(port, HOST).on('error', () => {})
-    client.on('data', (data) => relay.deaf || server.write(data))
+    client.on('data', (data) => {
+      if (relay.deafAfter && data.includes(relay.deafAfter)) relay.deaf = true
+      if (!relay.deaf) server.write(data)
+    })
     client.on('close', () => server.destroy())
     server.on('close', () => client.destroy()).pipe(client)
   })
   return relay
 }
+
+const isAtomic = (store) => backendOf(store).capabilities.includes('atomic')
 
 /** What every server backend promises. `urlOf` makes a location of a `host:port`. */
 export function describeOutages(server, urlOf) {
@@ -34,10 +42,9 @@ export function describeOutages(server, urlOf) {
 
       await server.stop()
       try {
-        const calls = [() => store.get('key'), () => store.set('key', 2), () => store.incr('n')]
-        for (const call of [...calls, () => store.clear()]) {
-          expect(await codeOf(call)).toBe('UNAVAILABLE')
-        }
+        const calls = [() => store.get('key'), () => store.set('key', 2), () => store.clear()]
+        if (isAtomic(store)) calls.push(() => store.incr('n'))
+        for (const call of calls) expect(await codeOf(call)).toBe('UNAVAILABLE')
         expect(await double(4)).toBe(8)
         expect(errors.map((it) => it.code)).toContain('UNAVAILABLE')
       } finally {
@@ -89,11 +96,14 @@ export function describeOutages(server, urlOf) {
     })
   })
 
-  it('programs lose no increment, and exit without closing their store', async () => {
+  it('programs lose no write, and exit without closing their store', async () => {
     const location = fresh(urlOf(server.address))
-    const body = `${COUNT_TO_50}; await store.getOrSet('loaded', () => 1); store.set('last', 1)`
-    await Promise.all(times(2, () => runProgram(location, body)))
     const store = await openStore(location)
-    expect([await store.get('count'), await store.get('last')]).toEqual([100, 1])
+    const counts = isAtomic(store)
+    const body = `${counts ? COUNT_TO_50 : ''}
+      await store.getOrSet('loaded', () => 1); store.set('last', 1)`
+    await Promise.all(times(2, () => runProgram(location, body)))
+    expect(await store.get('last')).toBe(1)
+    if (counts) expect(await store.get('count')).toBe(100)
   })
 }

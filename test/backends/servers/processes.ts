@@ -6,8 +6,10 @@ import { connect, createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
+import { MongoClient } from 'mongodb'
 import { createClient } from 'redis'
 import { afterAll, beforeAll, describe, it } from 'vitest'
+import { findMongod } from '../../../scripts/mongodb.js'
 import { findProgram } from '../../../scripts/system-packages.js'
 import { eventually } from '../../../src/testing/harness.js'
 
@@ -25,13 +27,19 @@ const PROGRAMS = {
   'redis-server': findProgram('redis-server'),
   memcached: findProgram('memcached'),
   postgres: findPostgres(),
+  mongod: findMongod(),
 }
+
+/** Debian has no package of these, so not every CI machine can install them. */
+const OPTIONAL = ['mongod']
 
 /** `describe`, if the server is installed. Otherwise a skip that says so, or a failure in CI. */
 export function describeWith(program, name, body) {
   if (PROGRAMS[program]) return describe(name, body)
   const note = `${name}: ${program} is not installed`
-  if (process.env.CI === 'true') return it(name, () => Promise.reject(new Error(note)))
+  if (process.env.CI === 'true' && !OPTIONAL.includes(program)) {
+    return it(name, () => Promise.reject(new Error(note)))
+  }
   console.warn(`Skipping ${note}.`)
   return describe.skip(note, body)
 }
@@ -178,5 +186,24 @@ export function usePostgres() {
   })
   return Object.assign(server, {
     command: async (sql) => (await run(sibling('psql'), [...client(), '-XAtc', sql])).stdout.trim(),
+  })
+}
+
+/** `settings` are more arguments for the server. */
+export function useMongo(...settings) {
+  const storage = ['--dbpath', '.', '--wiredTigerCacheSizeGB', '0.25']
+  const server = useServer('mongod', ({ port }) => ({
+    args: ['--bind_ip', HOST, '--port', `${port}`, '--nounixsocket', ...storage, ...settings],
+  }))
+  return Object.assign(server, {
+    /** Gives `use` a client of the official driver. `login` is `user:password@`. */
+    async withClient(use, login = '') {
+      const client = new MongoClient(`mongodb://${login}${server.address}`)
+      try {
+        return await use(client)
+      } finally {
+        await client.close()
+      }
+    },
   })
 }
