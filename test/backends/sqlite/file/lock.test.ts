@@ -82,7 +82,7 @@ describe("a dead owner's token", () => {
 })
 
 test('a folder that has lost its token gets a new one', async () => {
-  const folder = folderWith('.DS_Store')
+  const folder = folderWith('.DS_Store', 'flag.left')
   const lock = new FileLock(fs, folder, 1000)
   await lock.acquire()
   lock.release()

@@ -87,6 +87,20 @@ test.each([
 })
 
 describe('a reserved token', () => {
+  test.each([1, 2, 3])('keeps its flag when %i listings miss it as it moves', (misses) => {
+    const { folder } = reserved()
+    let listings = 0
+    const readdirSync = (path) => {
+      const names = fs.readdirSync(path)
+      return listings++ < misses ? names.filter((name) => name.startsWith('flag')) : names
+    }
+    const contender = new FileLock({ ...fs, readdirSync }, folder, 1)
+    expect(contender.tryHard()).toBe(false)
+    expect(kindsIn(folder)).toEqual(RESERVED)
+    expect(contender.tryHard()).toBe(true)
+    contender.release()
+  })
+
   test('is taken at once from an owner that is between writes', () => {
     const { owner, folder } = reserved()
     const other = new FileLock(fs, folder, 1)

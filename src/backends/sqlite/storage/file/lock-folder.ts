@@ -20,6 +20,8 @@ const ABANDONED_AFTER = 8000
 /** …and has not changed for this long while we ran, so that waking from sleep robs nobody. */
 export const WATCHED_FOR = 1000
 const MOST_SUSPECTS = 64
+/** While one flag is in use, its token is reserved, revoked and taken. */
+const MOVES_PER_FLAG = 3
 
 /** The folder of a lock, as a contender sees it: where the token is, and whether it may be taken. */
 export class LockFolder {
@@ -45,9 +47,10 @@ export class LockFolder {
 
   /** Offers the token to `take`, if it is free, missing, abandoned, or reserved and not in use. */
   offerToken(take: (token: string) => boolean): boolean {
-    const names = ifPresent(() => this.#disk.readdirSync(this.path)) ?? []
-    const [name, ...others] = names.filter((it) => it === FREE || ownerOf(it) !== undefined)
+    const names = this.#list()
+    const [name, ...others] = names.filter(isToken)
     if (name === undefined) {
+      if (names.some(isFlag) && this.#tokenTurnsUp()) return false
       this.#create(names)
       return take(this.free)
     }
@@ -59,6 +62,19 @@ export class LockFolder {
     if (token === undefined || !take(token)) return false
     for (const flag of names.filter(isFlag)) bestEffort(() => this.#remove(flag))
     return true
+  }
+
+  #list(): string[] {
+    return ifPresent(() => this.#disk.readdirSync(this.path)) ?? []
+  }
+
+  /**
+   * A listing can miss a token as it moves. Without its flag, that token could not be taken from
+   * an owner that blocks. So a flag counts as a stray only after a further look for each move.
+   */
+  #tokenTurnsUp(): boolean {
+    for (let look = 0; look < MOVES_PER_FLAG; look++) if (this.#list().some(isToken)) return true
+    return false
   }
 
   #available(name: string): string | undefined {
@@ -124,6 +140,10 @@ export class LockFolder {
       if (!lostRace && !disk.existsSync(this.path)) throw error
     }
   }
+}
+
+function isToken(name: string): boolean {
+  return name === FREE || ownerOf(name) !== undefined
 }
 
 function ownerOf(name: string): string | undefined {
