@@ -63,9 +63,10 @@ test.runIf(process.platform !== 'win32')(
   patient,
   async () => {
     const calls = scaled(20_000, 1_000_000)
-    const peer = await inProcess(newPath())
-    const before = await peer.call('churn', scaled(20_000, 100_000))
-    const after = await peer.call('churn', calls)
+    const path = newPath()
+    const peer = await inProcess(path)
+    const before = await peer.call('churn', path, scaled(20_000, 100_000))
+    const after = await peer.call('churn', path, calls)
     // Both move by a log's worth between checkpoints. A leak of 8 bytes a call shows in the long form.
     expect(after.heapUsed - before.heapUsed).toBeLessThan(4 * 2 ** 20)
     expect(after.external - before.external).toBeLessThan(4 * 2 ** 20)

@@ -177,7 +177,7 @@ export function startWatching(store, filter) {
 export const watched = () => events
 
 /** Makes `calls` calls of many kinds, and gives what the process holds afterwards. */
-export async function churn(store, calls) {
+export async function churn(store, path, calls) {
   const kinds = [
     (key, call) => store.set(key, { call, text: 'é'.repeat(call % 300) }, { tags: ['a'] }),
     (key) => store.get(key),
@@ -192,6 +192,8 @@ export async function churn(store, calls) {
     (key) => store.getMany([key, 'counter']),
   ]
   for (let call = 0; call < calls; call++) await kinds[call % kinds.length](`k${call % 500}`, call)
+  // A burst of writes keeps the lock's flag open for a moment after it ends.
+  while (isReserved(path)) await setTimeout(20)
   for (const _ of [1, 2]) {
     await setTimeout(20)
     globalThis.gc()
