@@ -1,5 +1,5 @@
+import type { Store } from '../api/store.js'
 import { contextOf } from '../store/context.js'
-import type { Store } from '../store/store.js'
 
 /**
  * What Keyv expects of a storage adapter. Entries carry their namespace as a tag, so `clear` takes

@@ -1,6 +1,7 @@
 /** `isocache/keyv`: a store under Keyv, and a Keyv adapter under a store. */
+
+import type { Store } from '../api/store.js'
 import { contextOf } from '../store/context.js'
-import type { Store } from '../store/store.js'
 import { KeyvAdapter } from './keyv-adapter.js'
 
 export { fromKeyv } from '../backends/keyv/from-keyv.js'

@@ -1,9 +1,10 @@
 /** `isocache/tanstack`: a store as the storage of TanStack Query's persisters. */
+
+import type { Store } from '../api/store.js'
 import { aDuration, checkOptions } from '../basics/arguments.js'
 import { after, ignore } from '../basics/awaitable.js'
 import type { Duration } from '../basics/time.js'
 import { contextOf } from '../store/context.js'
-import type { Store } from '../store/store.js'
 import { someTags } from '../store/writes.js'
 
 /** What {@link queryStorage} gives to each entry that it writes. */

@@ -1,8 +1,9 @@
 /** `isocache/unstorage`: a store as a driver for unstorage. */
+
+import type { Store } from '../api/store.js'
 import { can } from '../backends/capabilities.js'
 import { aString, checkOptions, rule } from '../basics/arguments.js'
 import { contextOf } from '../store/context.js'
-import type { Store } from '../store/store.js'
 import { type SetOptions, someTags } from '../store/writes.js'
 
 /** Where {@link unstorageDriver} keeps its items, and for how long. */

@@ -2,9 +2,9 @@ import { aDuration, aNumber, checkOptions } from '../basics/arguments.js'
 import { CacheError } from '../basics/errors.js'
 import { type Duration, toMilliseconds } from '../basics/time.js'
 import type { Context } from '../store/context.js'
-import { type AnyEntries, homeOf } from './home.js'
+import { type AnyEntries, homeOf } from '../store/system-collection.js'
 import { readState, STATE, writeState } from './state.js'
-import { Turns } from './turns.js'
+import { Turns } from './transaction-queue.js'
 
 /** The options of `new Averager`. */
 export interface AveragerOptions {

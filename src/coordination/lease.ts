@@ -3,8 +3,8 @@ import { ignore } from '../basics/awaitable.js'
 import { asyncDispose } from '../basics/dispose.js'
 import { CacheError, closed } from '../basics/errors.js'
 import { inBackground, startTimer } from '../basics/time.js'
-import { atomically } from '../store/atomically.js'
 import type { Context } from '../store/context.js'
+import { atomically } from '../store/transactions/atomically.js'
 import { amendClaims, type Claim, grant } from './claims.js'
 
 /** A hold on a lock, or on one permit of a semaphore. `await using` releases it. */

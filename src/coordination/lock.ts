@@ -1,5 +1,5 @@
 import { aBoolean, aSpan, checkOptions } from '../basics/arguments.js'
-import type { AnyEntries } from './home.js'
+import type { AnyEntries } from '../store/system-collection.js'
 import { type Lease, leaseOf } from './lease.js'
 import { type LeaseOptions, Permits } from './permits.js'
 import type { WaitOptions } from './waiters.js'

@@ -3,11 +3,11 @@ import { ignore } from '../basics/awaitable.js'
 import { randomId } from '../basics/bytes.js'
 import { type Duration, toMilliseconds } from '../basics/time.js'
 import type { Context } from '../store/context.js'
+import { singleKeyHome } from '../store/system-collection.js'
 import { amendClaims, type Claim, type Claims, grant } from './claims.js'
-import { singleKeyHome } from './home.js'
 import { keepRenewed, type Lease, leaseOf } from './lease.js'
 import { STATE } from './state.js'
-import { Turns } from './turns.js'
+import { Turns } from './transaction-queue.js'
 import { type Tried, Waiters, type WaitOptions } from './waiters.js'
 
 export interface LeaseOptions {

@@ -1,5 +1,5 @@
 import { aSpan, checkOptions, integerFrom } from '../basics/arguments.js'
-import type { AnyEntries } from './home.js'
+import type { AnyEntries } from '../store/system-collection.js'
 import { type LeaseOptions, Permits } from './permits.js'
 
 /** The options of `new Semaphore`. They are not stored, so give the same ones everywhere. */

@@ -8,9 +8,9 @@ import {
 } from '../basics/arguments.js'
 import { type Duration, toMilliseconds } from '../basics/time.js'
 import type { Context } from '../store/context.js'
-import { type AnyEntries, singleKeyHome } from './home.js'
+import { type AnyEntries, singleKeyHome } from '../store/system-collection.js'
 import { readState, STATE, writeState } from './state.js'
-import { Turns } from './turns.js'
+import { Turns } from './transaction-queue.js'
 import { type Tried, Waiters, type WaitOptions } from './waiters.js'
 
 /** The options of `new Throttle`. They are not stored, so give the same ones everywhere. */

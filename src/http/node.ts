@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import type { Store } from '../store/store.js'
+import type { Store } from '../api/store.js'
 import { addCacheStatus } from './headers/cache-status.js'
 import { applyChanges, toHeaders, visitOf } from './page/node-messages.js'
 import { record } from './page/node-recorder.js'

@@ -1,5 +1,5 @@
+import type { Store } from '../api/store.js'
 import { invalid } from '../basics/errors.js'
-import type { Store } from '../store/store.js'
 import { storeSource } from './store-source.js'
 import { Panel } from './ui/panel.js'
 

@@ -13,8 +13,8 @@ import { usersTags } from '../store/reads.js'
 import { purge } from '../store/removals.js'
 import { announce, commit } from '../store/writes.js'
 import { decode } from '../values/decode.js'
+import { type Layout, picture } from './format-value.js'
 import { findKeys } from './paging.js'
-import { type Layout, picture } from './picture.js'
 import type { Listed, Overview, Page, PageRequest, Source, Viewed } from './source.js'
 
 /** A larger entry is listed without its value. */

@@ -1,11 +1,11 @@
 /** Decides how a memoized call is answered: from the store, by a shared load, or by a new one. */
 import { type Awaitable, after, isThenable, rescue } from '../basics/awaitable.js'
 import { hasCode } from '../basics/errors.js'
-import type { Flight } from '../store/flights.js'
+import type { Flight } from '../store/in-flight-loads.js'
 import { tally } from '../store/reads.js'
 import { type Loaded, ownCopy } from './compute.js'
 import { DECLINED, load } from './load.js'
-import { isSwitchedOff, type Recalled, recall } from './recall.js'
+import { isSwitchedOff, type Recalled, recall } from './read-cached.js'
 import type { Request } from './request.js'
 import { isDueEarly, revalidate } from './revalidate.js'
 import type { Detailed } from './types.js'

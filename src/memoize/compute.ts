@@ -2,13 +2,13 @@
 import { type Awaitable, after, isThenable, rescue } from '../basics/awaitable.js'
 import { CacheError, hasCode } from '../basics/errors.js'
 import { admit } from '../store/context.js'
-import type { Flight } from '../store/flights.js'
+import type { Flight } from '../store/in-flight-loads.js'
 import { validated } from '../store/reads.js'
 import { commit, deadline, expiryOf, put, someTags } from '../store/writes.js'
 import { decode } from '../values/decode.js'
 import { encode } from '../values/encode.js'
 import type { Encoded } from '../values/formats.js'
-import { isSwitchedOff } from './recall.js'
+import { isSwitchedOff } from './read-cached.js'
 import type { Notes, Request } from './request.js'
 
 export interface Loaded {

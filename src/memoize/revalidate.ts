@@ -1,9 +1,9 @@
 /** Refreshing a result in the background, while callers are served the one that is stored. */
 import { closed } from '../basics/errors.js'
 import { inBackground, startTimer } from '../basics/time.js'
-import { Gate } from '../store/gate.js'
+import { Gate } from '../store/call-tracker.js'
 import { load } from './load.js'
-import type { Recalled } from './recall.js'
+import type { Recalled } from './read-cached.js'
 import type { Request } from './request.js'
 
 /**

@@ -6,7 +6,7 @@ import { purgeTag, remove } from '../store/removals.js'
 import { answer, bypass, refresh } from './answer.js'
 import type { Identity } from './identity.js'
 import type { MemoizeOptions } from './options.js'
-import { isSwitchedOff, type Recalled, recall } from './recall.js'
+import { isSwitchedOff, type Recalled, recall } from './read-cached.js'
 import { type Policy, policyOf, type Request } from './request.js'
 import type { Detailed } from './types.js'
 

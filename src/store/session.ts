@@ -1,8 +1,8 @@
 import type { Backend, ChangeListener } from '../backends/backend.js'
 import { closed } from '../basics/errors.js'
+import { Gate } from './call-tracker.js'
 import type { Errors } from './events.js'
-import { Flights } from './flights.js'
-import { Gate } from './gate.js'
+import { Flights } from './in-flight-loads.js'
 
 /** One opened backend, and all that the stores of its collections share. */
 export class Session {

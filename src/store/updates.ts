@@ -6,7 +6,6 @@ import { type Awaitable, after } from '../basics/awaitable.js'
 import { CacheError, show } from '../basics/errors.js'
 import { decode } from '../values/decode.js'
 import { encode } from '../values/encode.js'
-import { atomically, inTurn } from './atomically.js'
 import { type Context, needWritable } from './context.js'
 import {
   GET_RULES,
@@ -18,6 +17,7 @@ import {
   peek,
   readValue,
 } from './reads.js'
+import { atomically, inTurn } from './transactions/atomically.js'
 import {
   commit,
   EXPIRY_RULES,

@@ -1,11 +1,11 @@
 import { aFunction, anInteger, checkOptions, type Rule, rule } from '../basics/arguments.js'
 import { CacheError, invalid } from '../basics/errors.js'
-import { type AnyEntries, refuseInTransaction } from '../coordination/home.js'
 import { Waiters, type WaitOptions } from '../coordination/waiters.js'
+import { type AnyEntries, refuseInTransaction } from '../store/system-collection.js'
 import { compareLists, compareValues, fingerprint, listOf } from './comparing.js'
-import { type Kind, Ledger } from './ledger.js'
 import type { DequeHeader, Sequence, Side } from './sequence.js'
 import * as sequences from './sequence.js'
+import { type Kind, Ledger } from './structure-store.js'
 
 /** The options of `new Deque`. One that differs from the stored one is refused. */
 export interface DequeOptions {

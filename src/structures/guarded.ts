@@ -1,7 +1,7 @@
 import type { Backend } from '../backends/backend.js'
 import { ignore } from '../basics/awaitable.js'
 import type { Context } from '../store/context.js'
-import { type Holding, storedHold } from './stored-hold.js'
+import { type Holding, storedHold } from './fairness-lease.js'
 
 export const HEADER = 'header'
 

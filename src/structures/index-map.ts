@@ -10,19 +10,19 @@ import {
   oneOf,
   type Rules,
 } from '../basics/arguments.js'
-import { type AnyEntries, refuseInTransaction } from '../coordination/home.js'
 import { memoizeAsync } from '../memoize/memoize.js'
 import type { MemoizeOptions } from '../memoize/options.js'
 import type { Memoized } from '../memoize/types.js'
 import { needWritable } from '../store/context.js'
+import { type AnyEntries, refuseInTransaction } from '../store/system-collection.js'
 import { listPairs, type Pairs } from '../store/writes.js'
 import { fingerprint } from './comparing.js'
 import { queueEnd, queueNext } from './index-queues.js'
 import { resultsContext, stopLoads } from './index-results.js'
-import { type Kind, Ledger } from './ledger.js'
 import type { IndexHeader, Mapping, Pair } from './mapping.js'
 import * as mappings from './mapping.js'
 import { KEYS, usersKey } from './mapping.js'
+import { type Kind, Ledger } from './structure-store.js'
 
 /** The options of `new Index`. One that differs from the stored one is refused. */
 export interface IndexOptions {

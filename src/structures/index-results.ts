@@ -2,10 +2,10 @@
 import { type Backend, type Batch, NOTHING_EVICTED, type Query } from '../backends/backend.js'
 import { purgeRows } from '../backends/fallbacks.js'
 import { ignore } from '../basics/awaitable.js'
-import { atomically } from '../store/atomically.js'
 import type { Context } from '../store/context.js'
-import type { Ledger } from './ledger.js'
+import { atomically } from '../store/transactions/atomically.js'
 import { discard, type IndexHeader, KEYS, type Mapping, select, store, VALUES } from './mapping.js'
+import type { Ledger } from './structure-store.js'
 
 export function resultsContext(ledger: Ledger<IndexHeader>): Context {
   const { context } = ledger

@@ -7,7 +7,7 @@ import { readRows } from '../backends/fallbacks.js'
 import { Keyspace } from '../store/keyspace.js'
 import { decode } from '../values/decode.js'
 import { encode } from '../values/encode.js'
-import type { Draft, Item } from './draft.js'
+import type { Draft, Item } from './structure-transaction.js'
 
 export interface IndexHeader {
   order: 'key' | 'insertion'

@@ -1,6 +1,6 @@
 /** How a deque is stored: one entry an item, under consecutive whole numbers. */
 import type { StoredEntry } from '../backends/backend.js'
-import type { Draft, Item } from './draft.js'
+import type { Draft, Item } from './structure-transaction.js'
 
 export interface DequeHeader {
   /** The number of the front item. */

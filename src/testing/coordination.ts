@@ -2,11 +2,11 @@ import { asyncDispose } from '../basics/dispose.js'
 import { sleep } from '../basics/time.js'
 import { Averager } from '../coordination/averager.js'
 import type { Claim } from '../coordination/claims.js'
-import { singleKeyHome } from '../coordination/home.js'
 import { Lock } from '../coordination/lock.js'
 import { Semaphore } from '../coordination/semaphore.js'
 import { readState, STATE } from '../coordination/state.js'
 import { Throttle } from '../coordination/throttle.js'
+import { singleKeyHome } from '../store/system-collection.js'
 import { codeOf, eventually, failure, type Need, type Suite, times } from './harness.js'
 
 const needs: Need[] = ['atomic']

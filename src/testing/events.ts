@@ -1,4 +1,4 @@
-import type { Store } from '../store/store.js'
+import type { Store } from '../api/store.js'
 import type { WatchFilter } from '../store/watch.js'
 import { eventually, fill, type Suite } from './harness.js'
 

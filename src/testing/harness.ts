@@ -1,8 +1,9 @@
 /** What the families of behaviours are written on: fresh stores, a clock, and reasons for skips. */
+
+import type { OpenOptions } from '../api/options.js'
+import type { Store } from '../api/store.js'
 import type { Capability } from '../backends/backend.js'
 import { sleep, toMilliseconds } from '../basics/time.js'
-import type { OpenOptions } from '../open/options.js'
-import type { Store } from '../store/store.js'
 
 /** The matchers that the suite uses. Vitest, Jest and `bun:test` have them all. */
 export interface Matchers {

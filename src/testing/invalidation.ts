@@ -1,4 +1,4 @@
-import type { Store } from '../store/store.js'
+import type { Store } from '../api/store.js'
 import { codeOf, fill, type Suite, times } from './harness.js'
 
 async function left(store: Store, keys: string): Promise<string> {

@@ -1,6 +1,6 @@
+import type { Store } from '../api/store.js'
 import { sleep } from '../basics/time.js'
 import type { Memoized } from '../memoize/types.js'
-import type { Store } from '../store/store.js'
 import { codeOf, eventually, failure, type Need, type Suite, times } from './harness.js'
 import { counter, type Manual, manual } from './memoize-probes.js'
 

@@ -1,5 +1,5 @@
+import type { Store } from '../api/store.js'
 import type { Capability } from '../backends/backend.js'
-import type { Store } from '../store/store.js'
 import { codeOf, type Suite, times } from './harness.js'
 
 /** So many that a backend which spreads its keys cannot have them all in one place. */

@@ -2,10 +2,10 @@ import { stringify } from 'devalue'
 import { bytesOf, concat, viewOf } from '../basics/bytes.js'
 import { asCacheError } from '../basics/errors.js'
 import { encodeText } from '../basics/text.js'
+import { isSmallJson, type Survey, survey } from './analyze-value.js'
 import { type Codec, isSerializer, type TypeCodecs } from './codec.js'
 import { type Encoded, Format, SERIALIZED } from './formats.js'
 import { className, shapeOf } from './shapes.js'
-import { isSmallJson, type Survey, survey } from './survey.js'
 
 /** Encodes a copy of `value`, which later changes to it do not reach. */
 export function encode(value: unknown, codec?: Codec): Encoded {

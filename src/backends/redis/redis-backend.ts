@@ -16,7 +16,7 @@ import {
 } from '../backend.js'
 import { damaged, unpack } from '../envelope.js'
 import { pinLimit, readRows } from '../fallbacks.js'
-import { mergeCursors } from '../merge-cursors.js'
+import { mergeCursors } from '../shards/merge-cursors.js'
 import { commitBatch, type Redis } from './commit.js'
 import { escapeText, type Part, unescapeText } from './names.js'
 import { type Listed, type Listing, pagesOf } from './pages.js'

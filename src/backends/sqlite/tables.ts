@@ -1,12 +1,12 @@
 import { compareText } from '../../basics/text.js'
 import type { EntryHead, Put, StoredEntry, Usage } from '../backend.js'
-import { Backlog } from './backlog.js'
 import type { Connection } from './engine/connection.js'
 import { firstNumber, firstText } from './engine/statement.js'
 import type { Mutation } from './mutation.js'
 import { isSmallText, RowCache } from './row-cache.js'
 import { RowWriter, type Totals } from './row-writer.js'
 import { getEntry, getHead } from './rows.js'
+import { Backlog } from './write-buffer.js'
 
 /**
  * The entries of a replica. A key is looked for in the backlog of small writes, then among the

@@ -1,10 +1,10 @@
 /** `copy`, `export` and `import`. */
 
 import { type Command, Option } from 'commander'
+import { parseLocation } from '../../api/location.js'
+import { open } from '../../api/open.js'
 import { DEFAULT_COLLECTION } from '../../backends/backend.js'
 import { CacheError, hasCode, messageOf, show } from '../../basics/errors.js'
-import { parseLocation } from '../../open/location.js'
-import { open } from '../../open/open.js'
 import { type Context, contextOf } from '../../store/context.js'
 import {
   type CommonOptions,

@@ -1,7 +1,7 @@
 /** `evict`, `clear`, `expire`, `check` and `compact`. */
 import type { Command } from 'commander'
+import type { Store } from '../../api/store.js'
 import { hasCode } from '../../basics/errors.js'
-import type { Store } from '../../store/store.js'
 import { Exit } from '../exit.js'
 import {
   type CommonOptions,

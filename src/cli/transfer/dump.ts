@@ -2,8 +2,8 @@
 
 import { RESERVED, type StoredEntry } from '../../backends/backend.js'
 import { can, unsupported } from '../../backends/capabilities.js'
+import { LAYOUT } from '../../backends/shards/shard-count.js'
 import { CacheError } from '../../basics/errors.js'
-import { LAYOUT } from '../../open/shard-count.js'
 import type { Context } from '../../store/context.js'
 import { belongsTo } from './collections.js'
 import type { Item } from './item.js'

@@ -1,6 +1,7 @@
 /** One entry as a line of JSON. The form is described in docs/cli.md, and never changes meaning. */
 
 import { DEFAULT_COLLECTION, RESERVED } from '../../backends/backend.js'
+import { LAYOUT } from '../../backends/shards/shard-count.js'
 import {
   aDuration,
   anObject,
@@ -12,7 +13,6 @@ import {
 } from '../../basics/arguments.js'
 import { CacheError, hasCode, show } from '../../basics/errors.js'
 import type { Duration } from '../../basics/time.js'
-import { LAYOUT } from '../../open/shard-count.js'
 import { aCollectionName } from '../../store/settings.js'
 import { decode } from '../../values/decode.js'
 import { encode } from '../../values/encode.js'

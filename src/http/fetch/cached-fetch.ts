@@ -1,10 +1,10 @@
+import type { Store } from '../../api/store.js'
 import { can, need } from '../../backends/capabilities.js'
 import { invalid } from '../../basics/errors.js'
 import { type Context, contextOf, createContext, fetchCollection } from '../../store/context.js'
 import { purge } from '../../store/removals.js'
-import type { Store } from '../../store/store.js'
+import { Shelf } from '../response-store.js'
 import { passOn } from '../responses.js'
-import { Shelf } from '../shelf.js'
 import { unlessAborted } from '../waiting.js'
 import {
   type Asked,

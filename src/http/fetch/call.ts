@@ -1,9 +1,9 @@
 /** One request to a cached fetch: what it asks of the cache, and where its response belongs. */
 import { sha256 } from '@noble/hashes/sha2.js'
 import { aString } from '../../basics/arguments.js'
+import { keyFor, ownTag, type Place } from '../cache-key.js'
 import { type Directives, directivesOf } from '../headers/cache-control.js'
 import { members } from '../headers/lists.js'
-import { keyFor, ownTag, type Place } from '../place.js'
 import type { Settings } from './options.js'
 
 /** The arguments of `fetch`, in one form. */

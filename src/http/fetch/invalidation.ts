@@ -1,5 +1,5 @@
 import { can } from '../../backends/capabilities.js'
-import type { Shelf } from '../shelf.js'
+import type { Shelf } from '../response-store.js'
 import { waitForStore } from '../waiting.js'
 import { type Asked, callOf, targetOf, urlTag } from './call.js'
 import type { Settings } from './options.js'

@@ -5,7 +5,7 @@ import { parseDate } from '../headers/dates.js'
 import { dateOf, statedAge, statedLifetime } from '../headers/freshness.js'
 import { varyNames } from '../headers/lists.js'
 import { isEndless } from '../headers/storable.js'
-import type { Head } from '../shelf.js'
+import type { Head } from '../response-store.js'
 import { type Call, IN_BROWSER } from './call.js'
 import type { Settings } from './options.js'
 

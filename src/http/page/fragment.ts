@@ -1,8 +1,8 @@
+import type { Store } from '../../api/store.js'
 import { aFunction, aString, checkOptions } from '../../basics/arguments.js'
 import { invalid } from '../../basics/errors.js'
 import { GET_OR_SET_RULES, type GetOrSetOptions } from '../../memoize/options.js'
 import { contextOf } from '../../store/context.js'
-import type { Store } from '../../store/store.js'
 import { hashKey } from '../../values/hash-key.js'
 
 /** The key of a fragment in its store, for `store.delete`. */

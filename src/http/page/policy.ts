@@ -5,7 +5,7 @@ import { formatDate } from '../headers/dates.js'
 import { statedAge, statedLifetime } from '../headers/freshness.js'
 import { varyNames } from '../headers/lists.js'
 import { isEndless, setsCookie } from '../headers/storable.js'
-import type { Whole } from '../shelf.js'
+import type { Whole } from '../response-store.js'
 import { patchCacheControl, patchVary } from './patch.js'
 
 /** A page, ready to be sent. */

@@ -1,10 +1,10 @@
 import { ignore } from '../../basics/awaitable.js'
-import type { Flight } from '../../store/flights.js'
+import type { Flight } from '../../store/in-flight-loads.js'
 import { deadline } from '../../store/writes.js'
+import { allTags, type Place } from '../cache-key.js'
 import { addCacheStatus, type Reason } from '../headers/cache-status.js'
 import { announcedLength, storableHeaders } from '../headers/storable.js'
-import { allTags, type Place } from '../place.js'
-import type { Head, Shelf, Whole } from '../shelf.js'
+import type { Head, Shelf, Whole } from '../response-store.js'
 import { patchVary } from './patch.js'
 import { addCachingHeaders, forbidsSharing, isShareable, lifetimeOf } from './policy.js'
 

@@ -1,5 +1,5 @@
 /** The value viewer, and the question before anything is removed. */
-import { visible } from '../picture.js'
+import { visible } from '../format-value.js'
 import type { Viewed } from '../source.js'
 import { button, type Child, html } from './dom.js'
 import * as wording from './wording.js'

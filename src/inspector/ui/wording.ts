@@ -1,6 +1,6 @@
 /** Numbers, times and names as the inspector writes them. */
 import { RESERVED } from '../../backends/backend.js'
-import { visible } from '../picture.js'
+import { visible } from '../format-value.js'
 
 const BYTE_UNITS = ['B', 'kB', 'MB', 'GB', 'TB']
 const TIME_UNITS = [

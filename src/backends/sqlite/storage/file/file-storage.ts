@@ -7,7 +7,7 @@ import { GENERATION_BYTES, MARK_PAGE, readGeneration } from '../header.js'
 import { type News, PAGE_SIZE, type Pages, readPage, type Storage } from '../storage.js'
 import { realPath } from './database-file.js'
 import { bestEffort, type Disk, diskError, ifPresent, realDisk, rename } from './disk.js'
-import { Follower } from './follower.js'
+import { Follower } from './file-reader.js'
 import { RECORD, UNDO } from './frames.js'
 import { FileLock } from './lock.js'
 

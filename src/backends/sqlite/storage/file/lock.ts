@@ -1,8 +1,8 @@
 import { CacheError } from '../../../../basics/errors.js'
 import { inBackground, sleep } from '../../../../basics/time.js'
 import { block, codeOf, type Disk, rename } from './disk.js'
+import { Pace } from './lock-backoff.js'
 import { LockFolder, WATCHED_FOR } from './lock-folder.js'
-import { Pace } from './pace.js'
 import { Reservation } from './reservation.js'
 
 /** Milliseconds until a token that we have but do not use, reserved or stuck, is given back. */

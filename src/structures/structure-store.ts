@@ -1,16 +1,16 @@
 import { aFunction, defined } from '../basics/arguments.js'
 import { type Awaitable, ignore } from '../basics/awaitable.js'
 import { CacheError, show } from '../basics/errors.js'
-import { homeOf } from '../coordination/home.js'
 import { readState, writeState } from '../coordination/state.js'
-import { Turns } from '../coordination/turns.js'
+import { Turns } from '../coordination/transaction-queue.js'
 import type { Context } from '../store/context.js'
-import { transact } from '../store/transact.js'
+import { homeOf } from '../store/system-collection.js'
+import { transact } from '../store/transactions/transact.js'
 import { decode } from '../values/decode.js'
 import { encode } from '../values/encode.js'
 import type { Encoded } from '../values/formats.js'
-import { Draft } from './draft.js'
 import { guardedByHeader, HEADER } from './guarded.js'
+import { Draft } from './structure-transaction.js'
 
 const LAYOUT = 1
 

@@ -9,8 +9,8 @@ import { MEMOIZE_RULES, type MemoizeOptions } from '../memoize/options.js'
 import type { Memoized, MemoizedSync } from '../memoize/types.js'
 import { namedAs, wrap } from '../memoize/wrapper.js'
 import { type Context, contextOf, syncContext } from '../store/context.js'
-import type { Store } from '../store/store.js'
 import { open } from './open.js'
+import type { Store } from './store.js'
 
 // biome-ignore lint/suspicious/noExplicitAny: a store with any schemas will do
 type AnyStore = Store<any, any>

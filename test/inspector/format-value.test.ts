@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { picture, visible } from '../../src/inspector/picture.js'
+import { picture, visible } from '../../src/inspector/format-value.js'
 
 const line = (value, limit = 200) => picture(value, { limit, multiline: false })
 const block = (value) => picture(value, { limit: 1000, multiline: true }).text

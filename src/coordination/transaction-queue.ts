@@ -1,5 +1,5 @@
-import { atomically, type Work } from '../store/atomically.js'
 import type { Context } from '../store/context.js'
+import { atomically, type Work } from '../store/transactions/atomically.js'
 
 interface Call {
   readonly work: Work<unknown>

@@ -14,12 +14,12 @@ import {
   type Row,
   type Scan,
   type StoredEntry,
-} from '../backends/backend.js'
-import { need } from '../backends/capabilities.js'
-import { readHead, readRows } from '../backends/fallbacks.js'
-import { selects } from '../backends/selection.js'
-import { type Awaitable, after } from '../basics/awaitable.js'
-import { compareText } from '../basics/text.js'
+} from '../../backends/backend.js'
+import { need } from '../../backends/capabilities.js'
+import { readHead, readRows } from '../../backends/fallbacks.js'
+import { selects } from '../../backends/selection.js'
+import { type Awaitable, after } from '../../basics/awaitable.js'
+import { compareText } from '../../basics/text.js'
 
 export function addressId({ collection, key }: Address): string {
   return `${collection.length}:${collection}${key}`

@@ -1,12 +1,12 @@
 /** Runs a piece of work as if it were alone, on nothing but the backend's conditional commit. */
-import type { Address, Backend } from '../backends/backend.js'
-import { type Awaitable, after, ignore, rescue } from '../basics/awaitable.js'
-import { CacheError, hasCode } from '../basics/errors.js'
-import { sleep, startTimer } from '../basics/time.js'
-import { Attempt } from './attempt.js'
-import type { Context } from './context.js'
-import type { KeyEventName } from './events.js'
-import { commit } from './writes.js'
+import type { Address, Backend } from '../../backends/backend.js'
+import { type Awaitable, after, ignore, rescue } from '../../basics/awaitable.js'
+import { CacheError, hasCode } from '../../basics/errors.js'
+import { sleep, startTimer } from '../../basics/time.js'
+import type { Context } from '../context.js'
+import type { KeyEventName } from '../events.js'
+import { commit } from '../writes.js'
+import { Attempt } from './transaction-buffer.js'
 
 /** Gets a context whose writes are kept back. It is run again after a conflict. */
 export type Work<T> = (context: Context) => Awaitable<T>

@@ -6,16 +6,16 @@
 import { can, need } from '../backends/capabilities.js'
 import { CacheError, hasCode, show } from '../basics/errors.js'
 import type { Context } from '../store/context.js'
-import type { Flight } from '../store/flights.js'
+import type { Flight } from '../store/in-flight-loads.js'
 import { peek, tally } from '../store/reads.js'
 import { purgeTag } from '../store/removals.js'
 import { deletion } from '../store/updates.js'
 import { commit, put } from '../store/writes.js'
 import { decode } from '../values/decode.js'
 import { encode } from '../values/encode.js'
+import { type Place, variantKey } from './cache-key.js'
 import type { Reason } from './headers/cache-status.js'
 import { varyNames } from './headers/lists.js'
-import { type Place, variantKey } from './place.js'
 
 /** All of a response but its body. Times are by the store's clock. */
 export interface Head {

@@ -2,10 +2,10 @@ import type { Backend } from '../backends/backend.js'
 import { aBoolean, anObject, anything, checkOptions, defined } from '../basics/arguments.js'
 import { asyncDispose } from '../basics/dispose.js'
 import { CacheError, show } from '../basics/errors.js'
-import type { Store } from '../store/store.js'
 import { parseLocation } from './location.js'
 import { open } from './open.js'
 import { OPEN_RULES, type OpenOptions } from './options.js'
+import type { Store } from './store.js'
 
 /** The options of `open`, and where one region is. */
 export interface RegionOptions extends OpenOptions {

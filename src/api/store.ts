@@ -5,25 +5,25 @@ import type { CacheError } from '../basics/errors.js'
 import { getOrSet, memoizeAsync } from '../memoize/memoize.js'
 import type { GetOrSetOptions, MemoizeOptions } from '../memoize/options.js'
 import type { Memoized } from '../memoize/types.js'
-import type { Schema, SchemaOutput } from '../values/schema.js'
-import { type Context, createContext, syncContext } from './context.js'
-import { Entries, type NoKeys } from './entries.js'
-import type { KeyEvent, KeyEventName } from './events.js'
-import type { Stats } from './maintenance.js'
-import * as maintenance from './maintenance.js'
-import type { KeyOptions } from './reads.js'
-import { cull, expire } from './removals.js'
+import { type Context, createContext, syncContext } from '../store/context.js'
+import { Entries, type NoKeys } from '../store/entries.js'
+import type { KeyEvent, KeyEventName } from '../store/events.js'
+import type { Stats } from '../store/maintenance.js'
+import * as maintenance from '../store/maintenance.js'
+import type { KeyOptions } from '../store/reads.js'
+import { cull, expire } from '../store/removals.js'
 import {
   aCollectionName,
   COLLECTION_RULES,
   type CollectionOptions,
   type Schemas,
-} from './settings.js'
-import { type ByteSource, getStream, setStream } from './streams.js'
+} from '../store/settings.js'
+import { type ByteSource, getStream, setStream } from '../store/streams.js'
+import { transact } from '../store/transactions/transact.js'
+import { type WatchEvent, type WatchFilter, watch } from '../store/watch.js'
+import type { SetOptions } from '../store/writes.js'
+import type { Schema, SchemaOutput } from '../values/schema.js'
 import { SyncStore } from './sync-store.js'
-import { transact } from './transact.js'
-import { type WatchEvent, type WatchFilter, watch } from './watch.js'
-import type { SetOptions } from './writes.js'
 
 /** What `transact` passes to its callback. */
 export type Transaction<V = unknown, K = NoKeys> = Entries<V, K>

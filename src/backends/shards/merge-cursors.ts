@@ -1,6 +1,6 @@
-import { type Awaitable, after, all } from '../basics/awaitable.js'
-import { compareText } from '../basics/text.js'
-import type { Cursor, Query, Row } from './backend.js'
+import { type Awaitable, after, all } from '../../basics/awaitable.js'
+import { compareText } from '../../basics/text.js'
+import type { Cursor, Query, Row } from '../backend.js'
 
 interface Source {
   readonly next: Cursor

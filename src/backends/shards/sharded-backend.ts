@@ -1,7 +1,7 @@
-import { type Awaitable, after, all, ignore } from '../basics/awaitable.js'
-import { checksum, viewOf } from '../basics/bytes.js'
-import { CacheError } from '../basics/errors.js'
-import { compareText, encodeText } from '../basics/text.js'
+import { type Awaitable, after, all, ignore } from '../../basics/awaitable.js'
+import { checksum, viewOf } from '../../basics/bytes.js'
+import { CacheError } from '../../basics/errors.js'
+import { compareText, encodeText } from '../../basics/text.js'
 import {
   type Address,
   type Backend,
@@ -18,8 +18,8 @@ import {
   type Scan,
   type StoredEntry,
   type Usage,
-} from './backend.js'
-import { countRows, pinLimit, purgeRows, readHead, readUsage } from './fallbacks.js'
+} from '../backend.js'
+import { countRows, pinLimit, purgeRows, readHead, readUsage } from '../fallbacks.js'
 import { mergeCursors } from './merge-cursors.js'
 
 const sum = (numbers: number[]): number => numbers.reduce((a, b) => a + b, 0)

@@ -1,9 +1,9 @@
-import { need } from '../backends/capabilities.js'
-import type { Awaitable } from '../basics/awaitable.js'
-import { CacheError } from '../basics/errors.js'
+import { need } from '../../backends/capabilities.js'
+import type { Awaitable } from '../../basics/awaitable.js'
+import { CacheError } from '../../basics/errors.js'
+import { Gate } from '../call-tracker.js'
+import type { Context } from '../context.js'
 import { atomically } from './atomically.js'
-import type { Context } from './context.js'
-import { Gate } from './gate.js'
 
 const ended = (): CacheError =>
   new CacheError('CLOSED', 'This transaction has ended. Await its calls inside the callback.')

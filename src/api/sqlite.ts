@@ -1,14 +1,14 @@
 /** Opens the locations that are SQLite: files, IndexedDB and memory, whole or in shards. */
 import { platform } from '#platform'
 import type { Backend, BackendOptions } from '../backends/backend.js'
-import { ShardedBackend } from '../backends/shards.js'
+import { keepRecord, recordShards, shardCount } from '../backends/shards/shard-count.js'
+import { ShardedBackend } from '../backends/shards/sharded-backend.js'
 import { SqliteBackend } from '../backends/sqlite/sqlite-backend.js'
 import { MemoryStorage } from '../backends/sqlite/storage/memory.js'
 import type { Storage } from '../backends/sqlite/storage/storage.js'
 import type { Awaitable } from '../basics/awaitable.js'
 import { CacheError, invalid } from '../basics/errors.js'
 import { type Location, pathOf } from './location.js'
-import { keepRecord, recordShards, shardCount } from './shard-count.js'
 
 export const SQLITE_SCHEMES: readonly string[] = ['file', 'idb', 'memory', 'sqlite']
 

@@ -9,12 +9,12 @@ import type { NoKeys } from '../store/entries.js'
 import { Errors } from '../store/events.js'
 import { Session } from '../store/session.js'
 import type { Schemas } from '../store/settings.js'
-import { Store, type StoreOf } from '../store/store.js'
 import type { Schema } from '../values/schema.js'
 import { type Location, parseLocation } from './location.js'
 import { OPEN_RULES, type OpenOptions } from './options.js'
 import { factoryFor } from './registry.js'
 import { openSqlite, SQLITE_SCHEMES } from './sqlite.js'
+import { Store, type StoreOf } from './store.js'
 
 const DEFAULT_TIMEOUT = 10_000
 

@@ -2,8 +2,8 @@ import type { Capability } from '../backends/backend.js'
 import { need } from '../backends/capabilities.js'
 import { rule } from '../basics/arguments.js'
 import { CacheError } from '../basics/errors.js'
-import { type Context, contextOf, privateContext } from '../store/context.js'
-import type { Entries } from '../store/entries.js'
+import { type Context, contextOf, privateContext } from './context.js'
+import type { Entries } from './entries.js'
 
 /** A store or a transaction. */
 // biome-ignore lint/suspicious/noExplicitAny: one with any schemas will do

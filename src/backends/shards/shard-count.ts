@@ -1,10 +1,11 @@
 /** The first shard records how many there are: with another number, keys would not be found. */
-import { type Backend, type Batch, NO_TAGS, RESERVED } from '../backends/backend.js'
-import { purgeRows } from '../backends/fallbacks.js'
-import type { SqliteBackend } from '../backends/sqlite/sqlite-backend.js'
-import { ignore } from '../basics/awaitable.js'
-import { CacheError } from '../basics/errors.js'
-import { Format } from '../values/formats.js'
+
+import { ignore } from '../../basics/awaitable.js'
+import { CacheError } from '../../basics/errors.js'
+import { Format } from '../../values/formats.js'
+import { type Backend, type Batch, NO_TAGS, RESERVED } from '../backend.js'
+import { purgeRows } from '../fallbacks.js'
+import type { SqliteBackend } from '../sqlite/sqlite-backend.js'
 
 /** The collection that describes the shards of one store, and would be a lie in any other. */
 export const LAYOUT = `${RESERVED}layout`
