@@ -63,7 +63,7 @@ export class KeyvAdapter {
 
   /** Waits for pending writes. The store stays open, since others may be using it. */
   async disconnect(): Promise<void> {
-    if (!contextOf(this.#store).gate.isShut) await this.#store.flush()
+    if (!contextOf(this.#store).calls.isShut) await this.#store.flush()
   }
 }
 

@@ -61,8 +61,8 @@ export class Store<V = unknown, K = NoKeys> extends Entries<V, K> implements Asy
     name: string,
     options?: CollectionOptions<S, Keys>,
   ): StoreOf<S, Keys> {
-    const { gate, session, options: inherited } = this.#context
-    gate.check()
+    const { calls, session, options: inherited } = this.#context
+    calls.check()
     aCollectionName(name, 'The name of a collection')
     checkOptions(options, COLLECTION_RULES, 'collection')
     const siblings = options ? undefined : this.#siblings
@@ -73,7 +73,7 @@ export class Store<V = unknown, K = NoKeys> extends Entries<V, K> implements Asy
 
   /** The names of the collections that have live entries. */
   collections(): Promise<string[]> {
-    return this.#context.gate.run(() => maintenance.collections(this.#context))
+    return this.#context.calls.run(() => maintenance.collections(this.#context))
   }
 
   /**
@@ -84,7 +84,7 @@ export class Store<V = unknown, K = NoKeys> extends Entries<V, K> implements Asy
    * await getUser(42)
    */
   memoize<F extends AnyFunction>(fn: F, options?: MemoizeOptions<F>): Memoized<F> {
-    this.#context.gate.check()
+    this.#context.calls.check()
     return memoizeAsync(this.#context, fn, options) as Memoized<F>
   }
 
@@ -108,7 +108,7 @@ export class Store<V = unknown, K = NoKeys> extends Entries<V, K> implements Asy
    * })
    */
   transact<T>(work: (tx: Transaction<V, K>) => T | PromiseLike<T>): Promise<T> {
-    return this.#context.gate.run(() => {
+    return this.#context.calls.run(() => {
       aFunction(work, 'The argument of transact')
       return transact(this.#context, (context) => work(new Entries(context)))
     })
@@ -120,7 +120,7 @@ export class Store<V = unknown, K = NoKeys> extends Entries<V, K> implements Asy
   }
 
   getStream(key: string, options?: KeyOptions): Promise<ReadableStream<Uint8Array> | undefined> {
-    return this.#context.gate.run(() => getStream(this.#context, key, options))
+    return this.#context.calls.run(() => getStream(this.#context, key, options))
   }
 
   /** Listens to this store's own calls, until the result is called. */
@@ -141,42 +141,42 @@ export class Store<V = unknown, K = NoKeys> extends Entries<V, K> implements Asy
 
   /** Removes expired entries now, and counts them. Writes also do this as they go. */
   expire(): Promise<number> {
-    return this.#context.gate.run(() => expire(this.#context))
+    return this.#context.calls.run(() => expire(this.#context))
   }
 
   /** Removes expired entries, then evicts down to the limits, and counts both. */
   cull(): Promise<number> {
-    return this.#context.gate.run(() => cull(this.#context))
+    return this.#context.calls.run(() => cull(this.#context))
   }
 
   /** `reset` sets the counters to zero after reading them. */
   stats(options?: { reset?: boolean }): Promise<Stats> {
-    return this.#context.gate.run(() => maintenance.stats(this.#context, options))
+    return this.#context.calls.run(() => maintenance.stats(this.#context, options))
   }
 
   /** The bytes that the whole store takes in its storage. */
   volume(): Promise<number> {
-    return this.#context.gate.run(() => maintenance.volume(this.#context))
+    return this.#context.calls.run(() => maintenance.volume(this.#context))
   }
 
   /** Reads the whole store and lists its problems. `fix` also mends them. */
   check(options?: { fix?: boolean }): Promise<string[]> {
-    return this.#context.gate.run(() => maintenance.check(this.#context, options))
+    return this.#context.calls.run(() => maintenance.check(this.#context, options))
   }
 
   /** Gives unused space back. */
   compact(): Promise<void> {
-    return this.#context.gate.run(() => maintenance.compact(this.#context))
+    return this.#context.calls.run(() => maintenance.compact(this.#context))
   }
 
   /** All collections as one SQLite file, which `open` and `restore` take in every runtime. */
   snapshot(): Promise<Uint8Array> {
-    return this.#context.gate.run(() => maintenance.snapshot(this.#context))
+    return this.#context.calls.run(() => maintenance.snapshot(this.#context))
   }
 
   /** Replaces all collections with those of a snapshot. A damaged one changes nothing. */
   restore(snapshot: Uint8Array | ArrayBuffer): Promise<void> {
-    return this.#context.gate.run(() => maintenance.restore(this.#context, snapshot))
+    return this.#context.calls.run(() => maintenance.restore(this.#context, snapshot))
   }
 
   /** Resolves when the writes made so far are stored, those of `sync` too. */

@@ -26,7 +26,7 @@ export class SyncStore<V = unknown, K = NoKeys> {
   }
 
   get #open(): Context {
-    this.#context.gate.check()
+    this.#context.calls.check()
     return this.#context
   }
 

@@ -40,7 +40,7 @@ export function asCacheError(error: unknown, code: ErrorCode, context: string): 
   return new CacheError(code, `${context}: ${messageOf(error)}`, { cause: error })
 }
 
-/** A short, escaped picture of a value for an error message. */
+/** A short, escaped description of a value for an error message. */
 export function show(value: unknown): string {
   if (typeof value === 'string') {
     return JSON.stringify(value.length > 80 ? `${value.slice(0, 80)}…` : value)

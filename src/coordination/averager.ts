@@ -2,9 +2,9 @@ import { aDuration, aNumber, checkOptions } from '../basics/arguments.js'
 import { CacheError } from '../basics/errors.js'
 import { type Duration, toMilliseconds } from '../basics/time.js'
 import type { Context } from '../store/context.js'
-import { type AnyEntries, homeOf } from '../store/system-collection.js'
+import { type AnyEntries, systemCollection } from '../store/system-collection.js'
 import { readState, STATE, writeState } from './state.js'
-import { Turns } from './transaction-queue.js'
+import { TransactionQueue } from './transaction-queue.js'
 
 /** The options of `new Averager`. */
 export interface AveragerOptions {
@@ -26,12 +26,12 @@ interface Sum {
  */
 export class Averager {
   readonly #ttl: number
-  readonly #turns: Turns
+  readonly #turns: TransactionQueue
 
   constructor(store: AnyEntries, name: string, options?: AveragerOptions) {
     checkOptions(options, { ttl: aDuration }, 'Averager')
     this.#ttl = toMilliseconds(options?.ttl ?? null, 'ttl')
-    this.#turns = new Turns(homeOf(store, 'Averager', name, 'atomic'))
+    this.#turns = new TransactionQueue(systemCollection(store, 'Averager', name, 'atomic'))
   }
 
   /** Counts a finite number towards the mean, and starts `ttl` afresh. */

@@ -33,7 +33,7 @@ export function keepRenewed(
   { id, until }: Claim,
   ttl: number,
 ): Lease {
-  const { session, gate } = context
+  const { session, calls } = context
   const lost = new AbortController()
   let timer: ReturnType<typeof startTimer> | undefined
   let renewing = false
@@ -80,14 +80,14 @@ export function keepRenewed(
   }
 
   const forget = session.onClose(close)
-  if (gate.isShut) close()
+  if (calls.isShut) close()
   else schedule()
 
   return leaseOf(lost.signal, async () => {
     // Closing withdraws it.
-    if (gate.isShut) return false
+    if (calls.isShut) return false
     end()
-    const held = await gate.run<boolean>(withdraw)
+    const held = await calls.run<boolean>(withdraw)
     if (!held) lost.abort(ranOut())
     return held && !lost.signal.aborted
   })

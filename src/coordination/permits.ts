@@ -3,11 +3,11 @@ import { ignore } from '../basics/awaitable.js'
 import { randomId } from '../basics/bytes.js'
 import { type Duration, toMilliseconds } from '../basics/time.js'
 import type { Context } from '../store/context.js'
-import { singleKeyHome } from '../store/system-collection.js'
+import { singleKeyCollection } from '../store/system-collection.js'
 import { amendClaims, type Claim, type Claims, grant } from './claims.js'
 import { keepRenewed, type Lease, leaseOf } from './lease.js'
 import { STATE } from './state.js'
-import { Turns } from './transaction-queue.js'
+import { TransactionQueue } from './transaction-queue.js'
 import { type Tried, Waiters, type WaitOptions } from './waiters.js'
 
 export interface LeaseOptions {
@@ -27,15 +27,15 @@ export class Permits {
   readonly #context: Context
   readonly #permits: number
   readonly #ttl: number
-  readonly #turns: Turns
+  readonly #turns: TransactionQueue
   readonly #waiters: Waiters
 
   /** @internal */
   constructor(store: object, kind: string, name: string, permits: number, options?: LeaseOptions) {
-    this.#context = singleKeyHome(store, kind, name)
+    this.#context = singleKeyCollection(store, kind, name)
     this.#permits = permits
     this.#ttl = toMilliseconds(options?.ttl ?? 30_000, 'ttl')
-    this.#turns = new Turns(this.#context)
+    this.#turns = new TransactionQueue(this.#context)
     this.#waiters = new Waiters(this.#context, `the ${kind} ${JSON.stringify(name)}`)
   }
 

@@ -8,9 +8,9 @@ import {
 } from '../basics/arguments.js'
 import { type Duration, toMilliseconds } from '../basics/time.js'
 import type { Context } from '../store/context.js'
-import { type AnyEntries, singleKeyHome } from '../store/system-collection.js'
+import { type AnyEntries, singleKeyCollection } from '../store/system-collection.js'
 import { readState, STATE, writeState } from './state.js'
-import { Turns } from './transaction-queue.js'
+import { TransactionQueue } from './transaction-queue.js'
 import { type Tried, Waiters, type WaitOptions } from './waiters.js'
 
 /** The options of `new Throttle`. They are not stored, so give the same ones everywhere. */
@@ -39,17 +39,17 @@ const BUCKETS = 64
 export class Throttle {
   readonly #limit: number
   readonly #per: number
-  readonly #turns: Turns
+  readonly #turns: TransactionQueue
   readonly #waiters: Waiters
 
   constructor(store: AnyEntries, name: string, options: ThrottleOptions) {
     checkOptions(options, RULES, 'Throttle')
     RULES.limit(options?.limit, 'limit')
     RULES.per(options.per, 'per')
-    const context = singleKeyHome(store, 'Throttle', name)
+    const context = singleKeyCollection(store, 'Throttle', name)
     this.#limit = options.limit
     this.#per = toMilliseconds(options.per, 'per')
-    this.#turns = new Turns(context)
+    this.#turns = new TransactionQueue(context)
     this.#waiters = new Waiters(context, `the Throttle ${JSON.stringify(name)}`)
   }
 

@@ -13,7 +13,7 @@ const MOST_IN_A_COMMIT = 64
  * Runs pieces of work atomically, in the order they were asked for. They all touch the same key,
  * so side by side they would only spoil each other; those that had to wait share one commit.
  */
-export class Turns {
+export class TransactionQueue {
   readonly #context: Context
   readonly #waiting: Call[] = []
   #busy = false
@@ -28,7 +28,7 @@ export class Turns {
   }
 
   run<T>(work: Work<T>): Promise<T> {
-    return this.#context.gate.run(
+    return this.#context.calls.run(
       () =>
         new Promise((resolve, reject) => {
           this.#waiting.push({ work, resolve, reject })

@@ -86,7 +86,7 @@ export class Waiters {
     this.#line.add(alarm)
     try {
       for (let pause = 1; ; pause = Math.min(pause * 1.5, longest)) {
-        this.#context.gate.check()
+        this.#context.calls.check()
         options?.signal?.throwIfAborted()
         const late = performance.now() >= deadline
         const trying = late || this.#first === alarm
@@ -119,8 +119,8 @@ export class Waiters {
   }
 
   #watch(): () => void {
-    const { session, collection, gate } = this.#context
-    gate.check()
+    const { session, collection, calls } = this.#context
+    calls.check()
     const unwatch = session.watch((change) => {
       if (change.type === 'reset' || change.collection === collection) this.wake()
     }, true)

@@ -18,7 +18,7 @@ interface Reader {
 }
 
 /** Passes one body on to any number of readers as it arrives, and keeps a copy up to a limit. */
-export class Relay {
+export class BodyTee {
   readonly #readers = new Set<Reader>()
   readonly #deserted = new AbortController()
   readonly #unattended: boolean

@@ -4,7 +4,7 @@ import { someTags } from '../store/writes.js'
 import { hashKey } from '../values/hash-key.js'
 
 /** Where the response to one request belongs. */
-export interface Place {
+export interface CacheKey {
   readonly key: string
   /** The library's own tags, by which all that one URL has can be removed. A hit needs none. */
   readonly tags: () => readonly string[]
@@ -18,7 +18,7 @@ export function keyFor(label: string, url: URL, identity: unknown[]): string {
 }
 
 /** The key of the request's own response, among those that vary by the headers in `names`. */
-export function variantKey({ key, select }: Place, names: string[]): string {
+export function variantKey({ key, select }: CacheKey, names: string[]): string {
   return `${key} ${hashKey(names.map((name) => [name, select(name)]))}`
 }
 
@@ -27,7 +27,7 @@ export function ownTag(kind: string, identity: unknown[]): string {
 }
 
 /** The user's tags, which may have come from a function of theirs, and the library's. */
-export function allTags(given: readonly string[] | undefined, place: Place): string[] {
+export function allTags(given: readonly string[] | undefined, place: CacheKey): string[] {
   someTags(given ?? [], 'The result of tags')
   return [...new Set([...(given ?? []), ...place.tags()])]
 }

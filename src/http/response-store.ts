@@ -13,7 +13,7 @@ import { deletion } from '../store/updates.js'
 import { commit, put } from '../store/writes.js'
 import { decode } from '../values/decode.js'
 import { encode } from '../values/encode.js'
-import { type Place, variantKey } from './cache-key.js'
+import { type CacheKey, variantKey } from './cache-key.js'
 import type { Reason } from './headers/cache-status.js'
 import { varyNames } from './headers/lists.js'
 
@@ -50,7 +50,7 @@ interface Variants {
 }
 
 /** Why nothing was found for a request: nothing is known of its URL, or only other variants are. */
-export function missReason(place: Place, { key }: Found): Reason {
+export function missReason(place: CacheKey, { key }: Found): Reason {
   return key === place.key ? 'uri-miss' : 'vary-miss'
 }
 
@@ -58,15 +58,15 @@ export function missReason(place: Place, { key }: Found): Reason {
  * Responses in one collection. Only `purge` can fail: elsewhere the store's failure is reported,
  * and the shelf acts as if it were empty.
  */
-export class Shelf {
+export class ResponseStore {
   constructor(readonly context: Context) {}
 
   get isWritable(): boolean {
-    const { session, backend, gate } = this.context
-    return !session.readOnly && !gate.isShut && can(backend, 'storage')
+    const { session, backend, calls } = this.context
+    return !session.readOnly && !calls.isShut && can(backend, 'storage')
   }
 
-  async find(place: Place): Promise<Found> {
+  async find(place: CacheKey): Promise<Found> {
     let { key } = place
     try {
       const first = await this.#read(key)
@@ -82,9 +82,9 @@ export class Shelf {
   }
 
   /** Counts a request as a hit or a miss, and keeps what a hit used from being evicted soon. */
-  count(place: Place, { key }: Found, hit: boolean): void {
+  count(place: CacheKey, { key }: Found, hit: boolean): void {
     const { context } = this
-    if (context.gate.isShut) return
+    if (context.calls.isShut) return
     if (hit && key !== place.key) {
       context.backend.used?.(context.collection, context.keys.encode(place.key))
     }
@@ -92,9 +92,9 @@ export class Shelf {
   }
 
   /** Notes that a response is on its way, so that an invalidation can overtake it, until `release`. */
-  expect({ key }: Place): Flight {
+  expect({ key }: CacheKey): Flight {
     const { session, collection, keys } = this.context
-    if (!session.gate.isShut) session.guardFlights()
+    if (!session.calls.isShut) session.guardFlights()
     return session.flights.start({ collection, key: keys.encode(key) })
   }
 
@@ -103,13 +103,13 @@ export class Shelf {
   }
 
   /** Keeps the responses that are on their way to `place` from being stored. */
-  overtake({ key }: Place): void {
+  overtake({ key }: CacheKey): void {
     const { session, collection, keys } = this.context
     session.flights.notice({ type: 'invalidate', collection, key: keys.encode(key) })
   }
 
   /** Stores a response under the tags of its flight, unless that has been overtaken. */
-  save(place: Place, flight: Flight, response: Whole, expiresAt: number | null): Promise<void> {
+  save(place: CacheKey, flight: Flight, response: Whole, expiresAt: number | null): Promise<void> {
     return this.#change(async () => {
       const { redirectedTo, headers, ...rest } = response
       const value = { ...rest, headers: [...headers], ...(redirectedTo && { redirectedTo }) }
@@ -137,7 +137,7 @@ export class Shelf {
   /** Removes and counts the entries with a tag. If `tag` throws, the promise of `call` rejects. */
   purge(call: string, tag: () => string): Promise<number> {
     const { context } = this
-    return context.gate.run(() => {
+    return context.calls.run(() => {
       need(context.backend, 'purge', call)
       return purgeTag(context, tag())
     })
@@ -145,7 +145,7 @@ export class Shelf {
 
   /** Makes the list of variants last as long as the last of them. */
   async #listVariants(
-    place: Place,
+    place: CacheKey,
     flight: Flight,
     list: Variants,
     until: number | null,
@@ -158,7 +158,7 @@ export class Shelf {
 
   async #read(key: string): Promise<Read> {
     const { context } = this
-    context.gate.check()
+    context.calls.check()
     const entry = await peek(context, context.keys.encode(key))
     if (!entry) return NOTHING
     const value = decode(entry, key) as Partial<StoredResponse & Variants> | null | undefined
@@ -185,9 +185,9 @@ export class Shelf {
   }
 
   async #change(work: () => Promise<void>): Promise<void> {
-    const { gate, session } = this.context
+    const { calls, session } = this.context
     if (!this.isWritable) return
-    await gate.run(work).catch((error) => {
+    await calls.run(work).catch((error) => {
       if (!hasCode(error, 'TOO_LARGE')) session.errors.report(error)
     })
   }

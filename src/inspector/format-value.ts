@@ -1,7 +1,7 @@
 /** Values as text for people: like JSON, with the types that JSON lacks spelled out. */
 import { bytesOf } from '../basics/bytes.js'
 
-export interface Picture {
+export interface FormattedValue {
   readonly text: string
   /** False if the text stops at the limit. */
   readonly whole: boolean
@@ -25,7 +25,7 @@ export function visible(text: string, keep = ''): string {
   )
 }
 
-export function picture(value: unknown, layout: Layout): Picture {
+export function formatValue(value: unknown, layout: Layout): FormattedValue {
   let text = ''
   // A text by itself is easier to read with its own line breaks than in quotes.
   const bare = layout.multiline && typeof value === 'string' && value.includes('\n')

@@ -13,7 +13,7 @@ import { usersTags } from '../store/reads.js'
 import { purge } from '../store/removals.js'
 import { announce, commit } from '../store/writes.js'
 import { decode } from '../values/decode.js'
-import { type Layout, picture } from './format-value.js'
+import { formatValue, type Layout } from './format-value.js'
 import { findKeys } from './paging.js'
 import type { Listed, Overview, Page, PageRequest, Source, Viewed } from './source.js'
 
@@ -31,28 +31,31 @@ export interface StoreSource extends Source {
 
 export function storeSource(store: object): StoreSource {
   const context = contextOf(store)
-  const { gate, session, backend } = context
-  gate.check()
+  const { calls, session, backend } = context
+  calls.check()
   let revision = 0
   const watched = can(backend, 'watch')
   return {
     overview: () =>
-      gate.run(async () => ({ ...(await survey(context)), revision: watched ? revision : null })),
-    list: (request) => gate.run(() => list(context, request)),
-    view: (address) => gate.run(() => view(context, address)),
-    delete: (address) => gate.run(() => remove(context, address)),
+      calls.run(async () => ({
+        ...(await overviewOf(context)),
+        revision: watched ? revision : null,
+      })),
+    list: (request) => calls.run(() => list(context, request)),
+    view: (address) => calls.run(() => view(context, address)),
+    delete: (address) => calls.run(() => remove(context, address)),
     evict: ({ collection, tag }) =>
-      gate.run(() => {
+      calls.run(() => {
         need(backend, 'purge', 'Evicting a tag')
         needOrdinary(collection)
         return purge(context, { collection, prefix: '', tag, now: context.now() })
       }),
-    snapshot: () => gate.run(() => snapshot(context)),
+    snapshot: () => calls.run(() => snapshot(context)),
     close: session.watch(() => revision++, watched),
   }
 }
 
-async function survey(context: Context): Promise<Omit<Overview, 'revision'>> {
+async function overviewOf(context: Context): Promise<Omit<Overview, 'revision'>> {
   const { backend, session } = context
   const now = context.now()
   const listing = can(backend, 'listing')
@@ -93,14 +96,18 @@ async function listed(context: Context, { collection, key }: Address): Promise<L
   if (head.size > PREVIEW_BYTES) return { ...headOf(head), key, preview: null }
   const entry = backend.head ? await backend.get(collection, key) : (head as StoredEntry)
   if (!entry) return undefined
-  return { ...headOf(entry), key, preview: picture(read(context, entry, key).value, PREVIEW).text }
+  return {
+    ...headOf(entry),
+    key,
+    preview: formatValue(read(context, entry, key).value, PREVIEW).text,
+  }
 }
 
 async function view(context: Context, { collection, key }: Address): Promise<Viewed | null> {
   const entry = await context.backend.get(collection, key)
   if (!entry || !isLive(entry, context.now())) return null
   const { value, note } = read(context, entry, key)
-  const { text, whole } = picture(value, IN_FULL)
+  const { text, whole } = formatValue(value, IN_FULL)
   const notes = [note, whole ? undefined : 'Only the start of the value is shown.']
   return { ...headOf(entry), text, meta: entry.meta, note: notes.join(' ').trim() || null }
 }

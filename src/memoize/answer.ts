@@ -5,7 +5,7 @@ import type { Flight } from '../store/in-flight-loads.js'
 import { tally } from '../store/reads.js'
 import { type Loaded, ownCopy } from './compute.js'
 import { DECLINED, load } from './load.js'
-import { isSwitchedOff, type Recalled, recall } from './read-cached.js'
+import { type CachedRead, isSwitchedOff, readCached } from './read-cached.js'
 import type { Request } from './request.js'
 import { isDueEarly, revalidate } from './revalidate.js'
 import type { Detailed } from './types.js'
@@ -30,7 +30,7 @@ export function refresh(request: Request): Answer {
   return after(isSwitchedOff(request), (off) => {
     if (off) return bypass(request)
     // The read takes in what others did before now, which must not count against this load.
-    return after(recall(request), () => {
+    return after(readCached(request), () => {
       request.context.session.flights.notice({ type: 'invalidate', ...request.address })
       return after(load(request, noResult), miss)
     })
@@ -41,7 +41,7 @@ function lookUp(request: Request): Answer {
   const { context, policy, key, address } = request
   // With a server, a load that is running now can end before our lookup does, unseen by it.
   const earlier = joinable(request)
-  return after(recall(request), (found) => {
+  return after(readCached(request), (found) => {
     const fresh = found !== undefined && found.freshFor > 0
     const usable = fresh || (found !== undefined && -found.freshFor < policy.whileRevalidating)
     tally(context, key, address.key, usable)
@@ -60,7 +60,7 @@ function joinable({ context, address, policy }: Request): Flight<Loaded> | undef
 function loadOrJoin(
   request: Request,
   earlier: Flight<Loaded> | undefined,
-  stale: Recalled | undefined,
+  stale: CachedRead | undefined,
 ): Answer {
   const shared = (earlier && !earlier.isOvertaken ? earlier : joinable(request))?.result
   const join = (loaded: Loaded): Answer => {
@@ -78,7 +78,7 @@ function loadOrJoin(
 
 /** Looks the result up again, since it may have been invalidated or grown too old meanwhile. */
 function staleInstead(request: Request, error: unknown): Answer {
-  return after(recall(request), (found) => {
+  return after(readCached(request), (found) => {
     if (!found || -found.freshFor >= request.policy.ifError) throw error
     request.context.session.errors.report(error)
     return served(request, found, found.freshFor > 0 ? 'hit' : 'stale')
@@ -86,7 +86,7 @@ function staleInstead(request: Request, error: unknown): Answer {
 }
 
 /** A synchronous store still answers with a promise if the function would have given one. */
-function served({ context, policy }: Request, found: Recalled, status: 'hit' | 'stale'): Answer {
+function served({ context, policy }: Request, found: CachedRead, status: 'hit' | 'stale'): Answer {
   const detailed = { value: found.value, status, age: found.age }
   const promised = policy.gavePromise || (found.notes.promised && !policy.syncOnly)
   return promised && context.mode === 'sync' ? Promise.resolve(detailed) : detailed

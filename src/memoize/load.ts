@@ -11,7 +11,7 @@ import type { Flight } from '../store/in-flight-loads.js'
 import { atomically } from '../store/transactions/atomically.js'
 import { compute, type Loaded } from './compute.js'
 import type { CachingOptions, MemoizeLock } from './options.js'
-import { type Recalled, recall } from './read-cached.js'
+import { type CachedRead, readCached } from './read-cached.js'
 import type { Request } from './request.js'
 
 /** The longest pause between tries for the lock, and between looks for an invalidation. */
@@ -29,7 +29,7 @@ export function needLock({ backend, mode }: Context, { lock }: CachingOptions): 
 export const DECLINED: Loaded = { value: undefined }
 
 /** Whether a fresh result that another program stored meanwhile will do. */
-type Suffices = (found: Recalled) => boolean
+type Suffices = (found: CachedRead) => boolean
 
 /** Starts a load, under the lock if there is one. */
 export function load(request: Request, suffices: Suffices, background = false): Awaitable<Loaded> {
@@ -47,7 +47,7 @@ function asFlight(
   { context: { session }, policy: { tags = [], ownTags }, address }: Request,
   work: (flight: Flight) => Awaitable<Loaded>,
 ): Awaitable<Loaded> {
-  if (!session.gate.isShut) session.guardFlights()
+  if (!session.calls.isShut) session.guardFlights()
   const flight = session.flights.start<Loaded>(address)
   if (typeof tags !== 'function') flight.tags = [...tags, ...ownTags]
   const end = (): void => session.flights.end(flight)
@@ -79,7 +79,7 @@ async function loadLocked(
         request.context.session.errors.report(error)
         return undefined
       })
-      const found = await recall(request)
+      const found = await readCached(request)
       if (found && found.freshFor > 0 && suffices(found))
         return { value: found.value, encoded: found.entry }
       if (lease === false && background) return DECLINED
@@ -100,9 +100,9 @@ async function loadLocked(
 
 /** Gives false while another holds the lock. */
 function tryLock({ context, address }: Request, ttl: number): Promise<Lease | false> {
-  const home = { ...privateContext(context, 'memoize', ''), gate: context.gate }
+  const home = { ...privateContext(context, 'memoize', ''), calls: context.calls }
   const id = randomId()
-  return context.gate.run(async () => {
+  return context.calls.run(async () => {
     const claim = await atomically(home, (tx) =>
       amendClaims(
         tx,

@@ -57,7 +57,7 @@ export async function getOrSet(
   load: () => unknown,
   options: GetOrSetOptions<unknown> = {},
 ): Promise<unknown> {
-  context.gate.check()
+  context.calls.check()
   aFunction(load, 'The second argument of getOrSet')
   checkOptions(options, GET_OR_SET_RULES, 'getOrSet')
   needLock(context, options)

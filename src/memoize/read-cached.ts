@@ -6,7 +6,7 @@ import { peek, validated } from '../store/reads.js'
 import { decode } from '../values/decode.js'
 import type { Notes, Request } from './request.js'
 
-export interface Recalled {
+export interface CachedRead {
   readonly value: unknown
   readonly age: number
   /** Milliseconds until the result stops being fresh; 0 or less once it has. */
@@ -18,11 +18,11 @@ export interface Recalled {
 const NO_NOTES: Notes = {}
 
 /** Never fails: a store that does is reported, and has nothing. */
-export function recall(request: Request): Awaitable<Recalled | undefined> {
+export function readCached(request: Request): Awaitable<CachedRead | undefined> {
   const { context, address } = request
   return rescue(
     () => {
-      context.gate.check()
+      context.calls.check()
       return after(peek(context, address.key), (entry) => entry && assess(request, entry))
     },
     (error) => {
@@ -32,7 +32,7 @@ export function recall(request: Request): Awaitable<Recalled | undefined> {
   )
 }
 
-function assess(request: Request, entry: StoredEntry): Awaitable<Recalled | undefined> {
+function assess(request: Request, entry: StoredEntry): Awaitable<CachedRead | undefined> {
   const { context, policy, key } = request
   const notes: Notes = entry.meta === null ? NO_NOTES : JSON.parse(entry.meta)
   if (notes.version !== policy.resultVersion) return undefined
@@ -47,7 +47,7 @@ function assess(request: Request, entry: StoredEntry): Awaitable<Recalled | unde
 /** Whether `conditionalKey` has caching switched off. */
 export function isSwitchedOff({ context, policy }: Request): Awaitable<boolean> {
   const key = policy.conditionalKey
-  if (key === undefined || context.gate.isShut) return false
+  if (key === undefined || context.calls.isShut) return false
   return rescue(
     () =>
       after(

@@ -1,9 +1,9 @@
 /** Refreshing a result in the background, while callers are served the one that is stored. */
 import { closed } from '../basics/errors.js'
 import { inBackground, startTimer } from '../basics/time.js'
-import { Gate } from '../store/call-tracker.js'
+import { CallTracker } from '../store/call-tracker.js'
 import { load } from './load.js'
-import type { Recalled } from './read-cached.js'
+import type { CachedRead } from './read-cached.js'
 import type { Request } from './request.js'
 
 /**
@@ -12,16 +12,16 @@ import type { Request } from './request.js'
  */
 const AWAITED = 3000
 
-export function revalidate(request: Request, old: Recalled): void {
+export function revalidate(request: Request, old: CachedRead): void {
   const { context, address } = request
   const { session } = context
-  if (session.readOnly || session.gate.isShut || session.flights.joinable(address)) return
-  // A gate of its own, which stays open while `close` waits.
-  const gate = new Gate(closed)
-  const forget = session.onClose(() => gate.shut())
-  const isNew = (found: Recalled): boolean => found.entry.stamp !== old.entry.stamp
-  const loading = load({ ...request, context: { ...context, gate } }, isNew, true)
-  session.gate.run(
+  if (session.readOnly || session.calls.isShut || session.flights.joinable(address)) return
+  // A tracker of its own, which stays open while `close` waits.
+  const calls = new CallTracker(closed)
+  const forget = session.onClose(() => calls.shut())
+  const isNew = (found: CachedRead): boolean => found.entry.stamp !== old.entry.stamp
+  const loading = load({ ...request, context: { ...context, calls } }, isNew, true)
+  session.calls.run(
     () =>
       new Promise<void>((stopWaiting) => {
         const timer = inBackground(startTimer(stopWaiting, AWAITED))
@@ -40,7 +40,7 @@ export function revalidate(request: Request, old: Recalled): void {
  * XFetch (Vattani, Chierichetti and Lowenstein, 2015): the nearer the expiry, measured in the time
  * that a load takes, the likelier a caller is to start one.
  */
-export function isDueEarly({ policy }: Request, { notes, freshFor }: Recalled): boolean {
+export function isDueEarly({ policy }: Request, { notes, freshFor }: CachedRead): boolean {
   if (!policy.earlyRefresh) return false
   return -(notes.cost ?? 0) * Number(policy.earlyRefresh) * Math.log(Math.random()) >= freshFor
 }

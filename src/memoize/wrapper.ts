@@ -6,7 +6,7 @@ import { purgeTag, remove } from '../store/removals.js'
 import { answer, bypass, refresh } from './answer.js'
 import type { Identity } from './identity.js'
 import type { MemoizeOptions } from './options.js'
-import { isSwitchedOff, type Recalled, recall } from './read-cached.js'
+import { type CachedRead, isSwitchedOff, readCached } from './read-cached.js'
 import { type Policy, policyOf, type Request } from './request.js'
 import type { Detailed } from './types.js'
 
@@ -73,8 +73,8 @@ function bareValue({ value }: Detailed<unknown>): unknown {
   return value
 }
 
-function fresh(request: Request): Awaitable<Recalled | undefined> {
-  request.context.gate.check()
-  const finding = after(isSwitchedOff(request), (off) => (off ? undefined : recall(request)))
+function fresh(request: Request): Awaitable<CachedRead | undefined> {
+  request.context.calls.check()
+  const finding = after(isSwitchedOff(request), (off) => (off ? undefined : readCached(request)))
   return after(finding, (found) => (found && found.freshFor > 0 ? found : undefined))
 }

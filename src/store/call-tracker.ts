@@ -3,7 +3,7 @@ import type { CacheError } from '../basics/errors.js'
 import { startTimer } from '../basics/time.js'
 
 /** Lets calls in until it is shut, and knows which of them have yet to finish. */
-export class Gate {
+export class CallTracker {
   readonly #refusal: () => CacheError
   readonly #running = new Set<Promise<unknown>>()
   #shut = false

@@ -3,7 +3,7 @@ import { need } from '../backends/capabilities.js'
 import type { Awaitable } from '../basics/awaitable.js'
 import { CacheError, invalid } from '../basics/errors.js'
 import { toMilliseconds } from '../basics/time.js'
-import type { Gate } from './call-tracker.js'
+import type { CallTracker } from './call-tracker.js'
 import { Events, type KeyEventName } from './events.js'
 import { Keyspace } from './keyspace.js'
 import type { Session } from './session.js'
@@ -17,7 +17,7 @@ export interface Context {
   readonly mode: 'async' | 'sync'
   /** Whether writes are only gathered, to be committed together later. */
   readonly buffered: boolean
-  readonly gate: Gate
+  readonly calls: CallTracker
   readonly collection: string
   readonly options: CollectionOptions
   readonly keys: Keyspace
@@ -44,7 +44,7 @@ export function createContext(
     backend: session.backend,
     mode: 'async',
     buffered: false,
-    gate: session.gate,
+    calls: session.calls,
     collection,
     options,
     keys: new Keyspace(options.prefix, options.version, options.makeKey),
@@ -85,10 +85,10 @@ export function fetchCollection(context: Context): string {
   return `${context.collection}/fetch`
 }
 
-/** Makes a call through the gate in the context's own manner, with a promise or without. */
+/** Makes a call through the tracker in the context's own manner, with a promise or without. */
 export function admit<T>(context: Context, call: () => Awaitable<T>): Awaitable<T> {
-  if (context.mode === 'async') return context.gate.run<T>(call)
-  context.gate.check()
+  if (context.mode === 'async') return context.calls.run<T>(call)
+  context.calls.check()
   return call()
 }
 

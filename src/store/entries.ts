@@ -41,16 +41,16 @@ export class Entries<V = unknown, K = NoKeys> {
   get<T = V>(key: string, options: GetOptions & { default: NoInfer<T> }): Promise<T>
   get<T = V, D = undefined>(key: string, options?: GetOptions<D>): Promise<T | D>
   get(key: string, options?: GetOptions): Promise<unknown> {
-    return this.#context.gate.run(() => reads.get(this.#context, key, options))
+    return this.#context.calls.run(() => reads.get(this.#context, key, options))
   }
 
   /** The value with its expiry, tags and size. It tells a stored `undefined` from a miss. */
   entry<T = V>(key: string, options?: ReadOptions<Schema<T>>): Promise<Entry<T> | undefined> {
-    return this.#context.gate.run(() => reads.entry(this.#context, key, options))
+    return this.#context.calls.run(() => reads.entry(this.#context, key, options))
   }
 
   has(key: string, options?: KeyOptions): Promise<boolean> {
-    return this.#context.gate.run(() => reads.has(this.#context, key, options))
+    return this.#context.calls.run(() => reads.has(this.#context, key, options))
   }
 
   /** The entries that were found, in the order asked for. */
@@ -58,7 +58,7 @@ export class Entries<V = unknown, K = NoKeys> {
     keys: Iterable<string>,
     options?: ReadOptions<Schema<T>>,
   ): Promise<Map<string, T>> {
-    return this.#context.gate.run(() => reads.getMany(this.#context, keys, options))
+    return this.#context.calls.run(() => reads.getMany(this.#context, keys, options))
   }
 
   /**
@@ -68,22 +68,22 @@ export class Entries<V = unknown, K = NoKeys> {
    * await cache.set('user:1', user, { ttl: '1h', tags: ['users'] })
    */
   set(key: string, value: unknown, options?: SetOptions): Promise<void> {
-    return this.#context.gate.run(() => writes.set(this.#context, key, value, options))
+    return this.#context.calls.run(() => writes.set(this.#context, key, value, options))
   }
 
   /** Stores all the entries or none. */
   setMany(entries: Pairs, options?: SetManyOptions): Promise<void> {
-    return this.#context.gate.run(() => writes.setMany(this.#context, entries, options))
+    return this.#context.calls.run(() => writes.setMany(this.#context, entries, options))
   }
 
   /** Stores the value unless the key has a live entry, and says whether it did. */
   add(key: string, value: unknown, options?: SetOptions): Promise<boolean> {
-    return this.#context.gate.run(() => updates.add(this.#context, key, value, options))
+    return this.#context.calls.run(() => updates.add(this.#context, key, value, options))
   }
 
   /** Gives a live entry a new expiry, and says whether there was one. */
   touch(key: string, options?: ExpiryOptions): Promise<boolean> {
-    return this.#context.gate.run(() => updates.touch(this.#context, key, options))
+    return this.#context.calls.run(() => updates.touch(this.#context, key, options))
   }
 
   /** Removes the entry and gives its value. Of several callers, only one gets it. */
@@ -94,67 +94,67 @@ export class Entries<V = unknown, K = NoKeys> {
   pop<T = V>(key: string, options: GetOptions & { default: NoInfer<T> }): Promise<T>
   pop<T = V, D = undefined>(key: string, options?: GetOptions<D>): Promise<T | D>
   pop(key: string, options?: GetOptions): Promise<unknown> {
-    return this.#context.gate.run(() => updates.pop(this.#context, key, options))
+    return this.#context.calls.run(() => updates.pop(this.#context, key, options))
   }
 
   /** Adds to a number and gives the sum. Expiry and tags apply only to an entry that this makes. */
   incr(key: string, by?: number, options?: CounterOptions): Promise<number> {
-    return this.#context.gate.run(() => updates.count(this.#context, key, 1, by, options))
+    return this.#context.calls.run(() => updates.count(this.#context, key, 1, by, options))
   }
 
   decr(key: string, by?: number, options?: CounterOptions): Promise<number> {
-    return this.#context.gate.run(() => updates.count(this.#context, key, -1, by, options))
+    return this.#context.calls.run(() => updates.count(this.#context, key, -1, by, options))
   }
 
   /** Moves an entry to a later version, and gives that version. */
   incrVersion(key: string, by?: number, options?: KeyOptions): Promise<number> {
-    return this.#context.gate.run(() => updates.moveVersion(this.#context, key, 1, by, options))
+    return this.#context.calls.run(() => updates.moveVersion(this.#context, key, 1, by, options))
   }
 
   decrVersion(key: string, by?: number, options?: KeyOptions): Promise<number> {
-    return this.#context.gate.run(() => updates.moveVersion(this.#context, key, -1, by, options))
+    return this.#context.calls.run(() => updates.moveVersion(this.#context, key, -1, by, options))
   }
 
   /** Says whether there was a live entry. */
   delete(key: string, options?: KeyOptions): Promise<boolean> {
-    return this.#context.gate.run(() => removals.remove(this.#context, key, options))
+    return this.#context.calls.run(() => removals.remove(this.#context, key, options))
   }
 
   /** Counts the live entries that went. */
   deleteMany(keys: Iterable<string>, options?: KeyOptions): Promise<number> {
-    return this.#context.gate.run(() => removals.removeMany(this.#context, keys, options))
+    return this.#context.calls.run(() => removals.removeMany(this.#context, keys, options))
   }
 
   deleteWhere(filter: Filter): Promise<number> {
-    return this.#context.gate.run(() => removals.removeWhere(this.#context, filter))
+    return this.#context.calls.run(() => removals.removeWhere(this.#context, filter))
   }
 
   /** Removes the entries that have `tag`, in every version. */
   evict(tag: string): Promise<number> {
-    return this.#context.gate.run(() => removals.evict(this.#context, tag))
+    return this.#context.calls.run(() => removals.evict(this.#context, tag))
   }
 
   /** Removes the entries of this collection and prefix, in every version. */
   clear(): Promise<number>
   clear(filter?: unknown): Promise<number> {
-    return this.#context.gate.run(() => removals.clear(this.#context, filter))
+    return this.#context.calls.run(() => removals.clear(this.#context, filter))
   }
 
   /** In code point order. */
   keys(filter?: Filter): Promise<string[]> {
-    return this.#context.gate.run(() => listings.keys(this.#context, filter))
+    return this.#context.calls.run(() => listings.keys(this.#context, filter))
   }
 
   values<T = V>(filter?: Filter): Promise<T[]> {
-    return this.#context.gate.run(() => listings.values(this.#context, filter))
+    return this.#context.calls.run(() => listings.values(this.#context, filter))
   }
 
   entries<T = V>(filter?: Filter): Promise<Array<[string, T]>> {
-    return this.#context.gate.run(() => listings.entries(this.#context, filter))
+    return this.#context.calls.run(() => listings.entries(this.#context, filter))
   }
 
   count(filter?: Filter): Promise<number> {
-    return this.#context.gate.run(() => listings.count(this.#context, filter))
+    return this.#context.calls.run(() => listings.count(this.#context, filter))
   }
 
   /** Streams entries in key order, a page at a time. The store may be changed meanwhile. */

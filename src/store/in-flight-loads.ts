@@ -25,7 +25,7 @@ export class Flight<T = unknown> {
 }
 
 /** The loads under way on one backend, so that callers can share them and invalidations beat them. */
-export class Flights {
+export class InFlightLoads {
   readonly #byCollection = new Map<string, Map<string, Flight[]>>()
 
   get isEmpty(): boolean {

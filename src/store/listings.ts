@@ -40,10 +40,10 @@ export function values(context: Context, filter?: Filter): Awaitable<unknown[]> 
 }
 
 export async function* scan(context: Context, filter?: Filter): AsyncGenerator<[string, unknown]> {
-  context.gate.check()
+  context.calls.check()
   const next = context.backend.scan({ ...listingQuery(context, filter, 'scan'), values: true })
   for (;;) {
-    const rows = await context.gate.run<Row[] | undefined>(next)
+    const rows = await context.calls.run<Row[] | undefined>(next)
     if (!rows) return
     for (const row of rows) {
       const entry = row.entry as StoredEntry

@@ -1,13 +1,13 @@
 import type { Backend, ChangeListener } from '../backends/backend.js'
 import { closed } from '../basics/errors.js'
-import { Gate } from './call-tracker.js'
+import { CallTracker } from './call-tracker.js'
 import type { Errors } from './events.js'
-import { Flights } from './in-flight-loads.js'
+import { InFlightLoads } from './in-flight-loads.js'
 
 /** One opened backend, and all that the stores of its collections share. */
 export class Session {
-  readonly gate = new Gate(closed)
-  readonly flights = new Flights()
+  readonly calls = new CallTracker(closed)
+  readonly flights = new InFlightLoads()
   /** Reads of all the users' collections, which `stats({ reset })` leaves alone. */
   readonly reads = { hit: 0, miss: 0 }
   readonly #stops = new Set<() => unknown>()
@@ -47,8 +47,8 @@ export class Session {
   }
 
   async flush(): Promise<void> {
-    this.gate.check()
-    await this.gate.settled(this.timeout)
+    this.calls.check()
+    await this.calls.settled(this.timeout)
     await this.backend.flush?.()
   }
 
@@ -59,8 +59,8 @@ export class Session {
   }
 
   async #close(): Promise<void> {
-    this.gate.shut()
-    await this.gate.settled(this.timeout)
+    this.calls.shut()
+    await this.calls.settled(this.timeout)
     await Promise.allSettled([...this.#stops].map(async (stop) => stop()))
     this.#stops.clear()
     await this.backend.close()

@@ -19,7 +19,7 @@ export async function setStream(
   source: ByteSource,
   options?: SetOptions,
 ): Promise<void> {
-  context.gate.check()
+  context.calls.check()
   checkOptions(options, SET_RULES, 'setStream')
   context.keys.encode(key)
   const limit = Math.min(MAX_VALUE_BYTES, context.limits?.maxBytes ?? Infinity)
@@ -33,7 +33,7 @@ export async function setStream(
     // A source may fill the same buffer again.
     chunks.push(bytesOf(chunk).slice())
   }
-  await context.gate.run(() => set(context, key, concat(chunks.splice(0)), options))
+  await context.calls.run(() => set(context, key, concat(chunks.splice(0)), options))
 }
 
 async function* chunksOf(source: ByteSource): AsyncGenerator<unknown> {

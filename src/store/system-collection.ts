@@ -15,17 +15,22 @@ const aName = rule(
 )
 
 /**
- * The private collection of the `kind` (a class's name) called `name`. Given a transaction in
+ * The system collection of the `kind` (a class's name) called `name`. Given a transaction in
  * place of a store, it is part of that transaction.
  */
-export function homeOf(store: object, kind: string, name: string, capability: Capability): Context {
+export function systemCollection(
+  store: object,
+  kind: string,
+  name: string,
+  capability: Capability,
+): Context {
   const parent = contextOf(store)
-  const { backend, buffered, gate } = parent
-  gate.check()
+  const { backend, buffered, calls } = parent
+  calls.check()
   aName(name, `The name of the ${kind}`)
   need(backend, 'storage', kind)
   need(backend, capability, kind)
-  return { ...privateContext(parent, kind.toLowerCase(), name), backend, buffered, gate }
+  return { ...privateContext(parent, kind.toLowerCase(), name), backend, buffered, calls }
 }
 
 /** Nothing that another process does shows inside a transaction, so waiting there has no end. */
@@ -34,9 +39,9 @@ export function refuseInTransaction({ buffered }: Context, what: string): void {
   throw new CacheError('UNSUPPORTED', `${what} cannot be part of a transaction. Use it outside.`)
 }
 
-/** The home of something that callers wait for, which lives in a single key. */
-export function singleKeyHome(store: object, kind: string, name: string): Context {
-  const context = homeOf(store, kind, name, 'atomic')
+/** The system collection of something that callers wait for, which lives in a single key. */
+export function singleKeyCollection(store: object, kind: string, name: string): Context {
+  const context = systemCollection(store, kind, name, 'atomic')
   refuseInTransaction(context, `A ${kind}`)
   return context
 }

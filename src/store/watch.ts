@@ -33,7 +33,7 @@ export function watch(
   listener: (event: WatchEvent) => void,
 ): () => void {
   const { session, collection, keys } = context
-  context.gate.check()
+  context.calls.check()
   checkOptions(filter, SELECTION_RULES, 'watch')
   need(context.backend, 'watch', 'watch')
   const { prefix, tag, match } = toQuery(context, filter, 'watch')

@@ -5,7 +5,7 @@ import { type AnyEntries, refuseInTransaction } from '../store/system-collection
 import { compareLists, compareValues, fingerprint, listOf } from './comparing.js'
 import type { DequeHeader, Sequence, Side } from './sequence.js'
 import * as sequences from './sequence.js'
-import { type Kind, Ledger } from './structure-store.js'
+import { type Kind, StructureStore } from './structure-store.js'
 
 /** The options of `new Deque`. One that differs from the stored one is refused. */
 export interface DequeOptions {
@@ -36,14 +36,14 @@ const aMaxLength: Rule = rule(
  * const job = await jobs.take({ signal })
  */
 export class Deque<T = unknown> implements AsyncIterable<T> {
-  readonly #ledger: Ledger<DequeHeader>
+  readonly #ledger: StructureStore<DequeHeader>
   readonly #takers: Waiters
 
   /** `store` may be a transaction, to change several structures and entries together. */
   constructor(store: AnyEntries, name: string, options?: DequeOptions) {
     checkOptions(options, { maxLength: aMaxLength }, 'Deque')
     const maxLength = options?.maxLength === Infinity ? null : options?.maxLength
-    this.#ledger = Ledger.of(store, DEQUE, name, { maxLength })
+    this.#ledger = StructureStore.of(store, DEQUE, name, { maxLength })
     this.#takers = new Waiters(this.#ledger.context, 'an item of the deque')
   }
 
@@ -138,7 +138,7 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
     return this.#ledger.run((sequence) => sequences.rotate(sequence, steps))
   }
 
-  /** Turns the deque round. No item is moved, so its length does not matter. */
+  /** Rotates the deque. No item is moved, so its length does not matter. */
   reverse(): Promise<void> {
     return this.#ledger.run(sequences.reverse)
   }

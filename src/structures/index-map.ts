@@ -22,7 +22,7 @@ import { resultsContext, stopLoads } from './index-results.js'
 import type { IndexHeader, Mapping, Pair } from './mapping.js'
 import * as mappings from './mapping.js'
 import { KEYS, usersKey } from './mapping.js'
-import { type Kind, Ledger } from './structure-store.js'
+import { type Kind, StructureStore } from './structure-store.js'
 
 /** The options of `new Index`. One that differs from the stored one is refused. */
 export interface IndexOptions {
@@ -80,12 +80,12 @@ const RANGE_RULES: Rules = { reverse: aBoolean, limit: integerFrom(0) }
  * const oldest = await pages.popItem({ side: 'front' })
  */
 export class Index<T = unknown> implements AsyncIterable<[string, T]> {
-  readonly #ledger: Ledger<IndexHeader>
+  readonly #ledger: StructureStore<IndexHeader>
 
   /** `store` may be a transaction, to change several structures and entries together. */
   constructor(store: AnyEntries, name: string, options?: IndexOptions) {
     checkOptions(options, { order: oneOf('key', 'insertion') }, 'Index')
-    this.#ledger = Ledger.of(store, INDEX, name, { order: options?.order })
+    this.#ledger = StructureStore.of(store, INDEX, name, { order: options?.order })
     need(this.#ledger.context.backend, 'listing', 'Index')
   }
 
@@ -197,7 +197,7 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
   async clear(): Promise<number> {
     const { context } = this.#ledger
     needWritable(context)
-    const stopping = context.buffered ? undefined : context.gate.run(() => stopLoads(context))
+    const stopping = context.buffered ? undefined : context.calls.run(() => stopLoads(context))
     const [, count] = await Promise.all([stopping, this.#ledger.run(mappings.clear)])
     return count
   }
@@ -225,7 +225,7 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
     fn: F,
     options?: Pick<MemoizeOptions<F>, (typeof MEMOIZE_OPTIONS)[number]>,
   ): Memoized<F> {
-    this.#ledger.context.gate.check()
+    this.#ledger.context.calls.check()
     refuseInTransaction(this.#ledger.context, 'memoize')
     // This checks the names. Memoize checks the values.
     const rules = Object.fromEntries(MEMOIZE_OPTIONS.map((it) => [it, anything]))
@@ -243,16 +243,16 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
 
   /** Streams the pairs in order, a page at a time. The index may be changed meanwhile. */
   async *[Symbol.asyncIterator](): AsyncGenerator<[string, T]> {
-    const { backend, collection, gate, now } = this.#ledger.context
+    const { backend, collection, calls, now } = this.#ledger.context
     const prefix = await this.#ledger.run(mappings.orderedPrefix)
     const next = backend.scan({ collection, prefix, values: true, now: now() })
-    for (let rows: Row[] | undefined = []; rows; rows = await gate.run<Row[] | undefined>(next)) {
+    for (let rows: Row[] | undefined = []; rows; rows = await calls.run<Row[] | undefined>(next)) {
       for (const row of rows) {
         const key = mappings.keyOfRow(row)
         const item =
           key === row.key
             ? row.entry
-            : await gate.run<Row['entry']>(() => backend.get(collection, key))
+            : await calls.run<Row['entry']>(() => backend.get(collection, key))
         if (item) yield this.#decode([key, item])
       }
     }

@@ -5,9 +5,9 @@ import { ignore } from '../basics/awaitable.js'
 import type { Context } from '../store/context.js'
 import { atomically } from '../store/transactions/atomically.js'
 import { discard, type IndexHeader, KEYS, type Mapping, select, store, VALUES } from './mapping.js'
-import type { Ledger } from './structure-store.js'
+import type { StructureStore } from './structure-store.js'
 
-export function resultsContext(ledger: Ledger<IndexHeader>): Context {
+export function resultsContext(ledger: StructureStore<IndexHeader>): Context {
   const { context } = ledger
   // Marked `buffered`, so that this commit is not taken for an invalidation of the load it stores.
   const save = (batch: Batch) =>

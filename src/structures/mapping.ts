@@ -7,7 +7,7 @@ import { readRows } from '../backends/fallbacks.js'
 import { Keyspace } from '../store/keyspace.js'
 import { decode } from '../values/decode.js'
 import { encode } from '../values/encode.js'
-import type { Draft, Item } from './structure-transaction.js'
+import type { Item, StructureTransaction } from './structure-transaction.js'
 
 export interface IndexHeader {
   order: 'key' | 'insertion'
@@ -16,7 +16,7 @@ export interface IndexHeader {
   next: number
 }
 
-export type Mapping = Draft<IndexHeader>
+export type Mapping = StructureTransaction<IndexHeader>
 /** A stored key and its entry. */
 export type Pair = [string, StoredEntry]
 export type Range = Pick<Scan, 'reverse' | 'limit'>

@@ -1,6 +1,6 @@
 /** How a deque is stored: one entry an item, under consecutive whole numbers. */
 import type { StoredEntry } from '../backends/backend.js'
-import type { Draft, Item } from './structure-transaction.js'
+import type { Item, StructureTransaction } from './structure-transaction.js'
 
 export interface DequeHeader {
   /** The number of the front item. */
@@ -12,7 +12,7 @@ export interface DequeHeader {
 }
 
 export type Side = 'front' | 'back'
-export type Sequence = Draft<DequeHeader>
+export type Sequence = StructureTransaction<DequeHeader>
 
 /** The number under which the item at `index` is stored. */
 export function positionOf({ header }: Sequence, index: number): number {

@@ -2,15 +2,15 @@ import { aFunction, defined } from '../basics/arguments.js'
 import { type Awaitable, ignore } from '../basics/awaitable.js'
 import { CacheError, show } from '../basics/errors.js'
 import { readState, writeState } from '../coordination/state.js'
-import { Turns } from '../coordination/transaction-queue.js'
+import { TransactionQueue } from '../coordination/transaction-queue.js'
 import type { Context } from '../store/context.js'
-import { homeOf } from '../store/system-collection.js'
+import { systemCollection } from '../store/system-collection.js'
 import { transact } from '../store/transactions/transact.js'
 import { decode } from '../values/decode.js'
 import { encode } from '../values/encode.js'
 import type { Encoded } from '../values/formats.js'
 import { guardedByHeader, HEADER } from './guarded.js'
-import { Draft } from './structure-transaction.js'
+import { StructureTransaction } from './structure-transaction.js'
 
 const LAYOUT = 1
 
@@ -27,10 +27,10 @@ export interface Kind<H> {
  * The entries of one structure. Every change rewrites the header, so a call that finds the header
  * unchanged at its commit knows that all it read still holds.
  */
-export class Ledger<H extends object> {
+export class StructureStore<H extends object> {
   readonly context: Context
   readonly #kind: Kind<H>
-  readonly #turns: Turns
+  readonly #turns: TransactionQueue
   /** The options that were given, until they are known to be the stored ones. */
   #options: Partial<H>
   /** Those that this object or its transactions have changed, and that may therefore differ. */
@@ -42,11 +42,11 @@ export class Ledger<H extends object> {
     kind: Kind<H>,
     name: string,
     options: Partial<H>,
-  ): Ledger<H> {
-    if (store instanceof Ledger) return store
-    const home = homeOf(store, kind.name, name, 'groups')
+  ): StructureStore<H> {
+    if (store instanceof StructureStore) return store
+    const home = systemCollection(store, kind.name, name, 'groups')
     const backend = home.buffered ? home.backend : guardedByHeader(home)
-    return new Ledger<H>({ ...home, backend }, kind, defined(options))
+    return new StructureStore<H>({ ...home, backend }, kind, defined(options))
   }
 
   private constructor(
@@ -59,21 +59,24 @@ export class Ledger<H extends object> {
     this.#kind = kind
     this.#options = options
     this.#changedOptions = changedOptions
-    this.#turns = new Turns(context)
+    this.#turns = new TransactionQueue(context)
   }
 
   /** Runs `work` atomically, after the calls made so far. It is run again after a conflict. */
-  async run<T>(work: (draft: Draft<H>) => Awaitable<T>): Promise<T> {
+  async run<T>(work: (draft: StructureTransaction<H>) => Awaitable<T>): Promise<T> {
     const result = await this.#turns.run((tx) => this.draft(tx, work))
     this.#options = {}
     return result
   }
 
   /** Runs `work` within the transaction `tx`. */
-  async draft<T>(tx: Context, work: (draft: Draft<H>) => Awaitable<T>): Promise<T> {
+  async draft<T>(tx: Context, work: (draft: StructureTransaction<H>) => Awaitable<T>): Promise<T> {
     const stored = await readState<H & { layout: number }>(tx, HEADER)
     if (stored) this.#check(stored)
-    const draft = new Draft(tx, stored ?? { layout: LAYOUT, ...this.#kind.empty, ...this.#options })
+    const draft = new StructureTransaction(
+      tx,
+      stored ?? { layout: LAYOUT, ...this.#kind.empty, ...this.#options },
+    )
     const result = await work(draft)
     const declaring = !stored && Object.keys(this.#options).length > 0 && !tx.session.readOnly
     if (draft.changed || declaring) await writeState(tx, HEADER, draft.header, Infinity)
@@ -88,16 +91,24 @@ export class Ledger<H extends object> {
     work: (tx: S) => T | PromiseLike<T>,
     structureOn: (ledger: never) => S,
   ): Promise<T> {
-    return this.context.gate.run(async () => {
+    return this.context.calls.run(async () => {
       aFunction(work, 'The argument of transact')
       if (!this.#turns.isIdle) await this.#turns.run(ignore)
       return transact(this.context, (tx) =>
-        work(structureOn(new Ledger(tx, this.#kind, this.#options, this.#changedOptions) as never)),
+        work(
+          structureOn(
+            new StructureStore(tx, this.#kind, this.#options, this.#changedOptions) as never,
+          ),
+        ),
       )
     })
   }
 
-  changeOption<K extends keyof H & string>(draft: Draft<H>, option: K, value: H[K]): void {
+  changeOption<K extends keyof H & string>(
+    draft: StructureTransaction<H>,
+    option: K,
+    value: H[K],
+  ): void {
     draft.header[option] = value
     draft.changed = true
     this.#changedOptions.add(option)

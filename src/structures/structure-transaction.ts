@@ -9,7 +9,7 @@ import type { Encoded } from '../values/formats.js'
 export type Item = Encoded & Partial<Pick<Details, 'tags' | 'meta'>>
 
 /** A structure as one atomic call sees it: its header, which may be changed, and its entries. */
-export class Draft<H> {
+export class StructureTransaction<H> {
   /** Whether the header must be stored again. */
   changed = false
 

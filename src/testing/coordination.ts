@@ -6,7 +6,7 @@ import { Lock } from '../coordination/lock.js'
 import { Semaphore } from '../coordination/semaphore.js'
 import { readState, STATE } from '../coordination/state.js'
 import { Throttle } from '../coordination/throttle.js'
-import { singleKeyHome } from '../store/system-collection.js'
+import { singleKeyCollection } from '../store/system-collection.js'
 import { codeOf, eventually, failure, type Need, type Suite, times } from './harness.js'
 
 const needs: Need[] = ['atomic']
@@ -103,7 +103,7 @@ export function coordination({ describe, test, testWithout, expect }: Suite): vo
       const lock = new Lock(store, 'lock', { ttl: '3s' })
       const { signal } = await lock.acquire()
       t.clock.advance('2s')
-      const home = singleKeyHome(store, 'Lock', 'lock')
+      const home = singleKeyCollection(store, 'Lock', 'lock')
       const renewed = ({ until }: Claim): boolean => until === t.clock.now() + 3000
       await eventually(async () => (await readState<Claim[]>(home, STATE))?.some(renewed))
       t.clock.advance('2s')

@@ -4,7 +4,7 @@ import { MAX_DEPTH, MAX_VALUE_BYTES, tooDeep, tooLarge } from '../basics/limits.
 import type { TypeCodecs } from './codec.js'
 import { hasAddedMembers, hasHiddenMembers, shapeOf, showPath } from './shapes.js'
 
-export interface Survey {
+export interface ValueAnalysis {
   /** Whether JSON would give the value back exactly. */
   readonly json: boolean
   /** The type name and the encoded form of each part that a codec handles. */
@@ -52,7 +52,7 @@ function isJsonPrimitive(value: unknown): boolean {
 }
 
 /** Throws for a value that cannot be stored, naming the part at fault. */
-export function survey(root: unknown, types: TypeCodecs | undefined): Survey {
+export function analyzeValue(root: unknown, types: TypeCodecs | undefined): ValueAnalysis {
   const codecs = Object.entries(types ?? {})
   const custom = new Map<unknown, [string, unknown]>()
   const seen = new Set<unknown>()

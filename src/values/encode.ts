@@ -2,7 +2,7 @@ import { stringify } from 'devalue'
 import { bytesOf, concat, viewOf } from '../basics/bytes.js'
 import { asCacheError } from '../basics/errors.js'
 import { encodeText } from '../basics/text.js'
-import { isSmallJson, type Survey, survey } from './analyze-value.js'
+import { analyzeValue, isSmallJson, type ValueAnalysis } from './analyze-value.js'
 import { type Codec, isSerializer, type TypeCodecs } from './codec.js'
 import { type Encoded, Format, SERIALIZED } from './formats.js'
 import { className, shapeOf } from './shapes.js'
@@ -21,7 +21,7 @@ export function encode(value: unknown, codec?: Codec): Encoded {
 }
 
 function encodeTypes(value: unknown, types: TypeCodecs | undefined): Encoded {
-  const found = !types && isSmallJson(value) ? undefined : survey(value, types)
+  const found = !types && isSmallJson(value) ? undefined : analyzeValue(value, types)
   if (!found || found.json) return { format: Format.json, value: JSON.stringify(value) }
   if (isBinary(value) && !found.custom.has(value)) {
     const type = className(value)
@@ -36,7 +36,7 @@ function isBinary(value: unknown): value is ArrayBuffer | ArrayBufferView {
   return typeof value === 'object' && value !== null && shapeOf(value) === 'binary'
 }
 
-function encodeRich(value: unknown, { custom }: Survey): Encoded {
+function encodeRich(value: unknown, { custom }: ValueAnalysis): Encoded {
   const parts: Uint8Array[] = []
   let offset = 0
   const reducers = {

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest'
-import { picture, visible } from '../../src/inspector/format-value.js'
+import { formatValue, visible } from '../../src/inspector/format-value.js'
 
-const line = (value, limit = 200) => picture(value, { limit, multiline: false })
-const block = (value) => picture(value, { limit: 1000, multiline: true }).text
+const line = (value, limit = 200) => formatValue(value, { limit, multiline: false })
+const block = (value) => formatValue(value, { limit: 1000, multiline: true }).text
 
 test.each([
   ['456', '"456"'],

@@ -6,7 +6,7 @@ import type { Mutation } from './mutation.js'
 import { isSmallText, RowCache } from './row-cache.js'
 import { RowWriter, type Totals } from './row-writer.js'
 import { getEntry, getHead } from './rows.js'
-import { Backlog } from './write-buffer.js'
+import { WriteBuffer } from './write-buffer.js'
 
 /**
  * The entries of a replica. A key is looked for in the backlog of small writes, then among the
@@ -14,7 +14,7 @@ import { Backlog } from './write-buffer.js'
  */
 export class Tables {
   readonly #db: Connection
-  readonly #backlog = new Backlog()
+  readonly #backlog = new WriteBuffer()
   readonly #cache = new RowCache()
   readonly #rows: RowWriter
 
@@ -25,7 +25,7 @@ export class Tables {
 
   /** The database, with every entry in it. Ask again after a write. */
   get db(): Connection {
-    this.#applyBacklog()
+    this.#flushWriteBuffer()
     return this.#db
   }
 
@@ -50,7 +50,7 @@ export class Tables {
         this.#rows.use(mutation)
         break
       case 'rank':
-        this.#applyBacklog()
+        this.#flushWriteBuffer()
         this.#rows.rank(mutation)
         break
       case 'invalidate':
@@ -68,7 +68,7 @@ export class Tables {
 
   /** The result follows later removals, but not later puts. */
   totals(collection: string): Totals {
-    this.#applyBacklog()
+    this.#flushWriteBuffer()
     return this.#rows.totals(collection)
   }
 
@@ -97,7 +97,7 @@ export class Tables {
   }
 
   collections(): string[] {
-    this.#applyBacklog()
+    this.#flushWriteBuffer()
     const names: string[] = []
     let name = this.collectionAfter('')
     while (name !== undefined && compareText(name, names.at(-1) ?? '') > 0) {
@@ -109,7 +109,7 @@ export class Tables {
 
   /** Brings all of SQLite's tables up to date. */
   save(): void {
-    this.#applyBacklog()
+    this.#flushWriteBuffer()
     this.#rows.save()
   }
 
@@ -139,14 +139,14 @@ export class Tables {
   #put({ collection, key, entry }: Put): void {
     if (isSmallText(entry) && !this.#rows.totals(collection).policy) {
       this.#backlog.set(collection, key, entry)
-      if (this.#backlog.isFull) this.#applyBacklog()
+      if (this.#backlog.isFull) this.#flushWriteBuffer()
     } else {
-      this.#applyBacklog()
+      this.#flushWriteBuffer()
       this.#rows.put(collection, key, entry)
     }
   }
 
-  #applyBacklog(): void {
+  #flushWriteBuffer(): void {
     if (this.#backlog.isEmpty) return
     for (const [collection, writes] of this.#backlog.take()) {
       for (const [key, entry] of writes) this.#rows.put(collection, key, entry)

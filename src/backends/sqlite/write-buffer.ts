@@ -10,7 +10,7 @@ type Writes = Map<string, StoredEntry>
  * Writes that SQLite has not been given yet. A key that is written again meanwhile costs SQLite
  * one write, and the rest go in as a run, with no system call between them to empty the CPU's caches.
  */
-export class Backlog {
+export class WriteBuffer {
   #collections = new Map<string, Writes>()
   #keys = 0
   #firstExpiry = Infinity

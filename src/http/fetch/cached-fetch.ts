@@ -3,7 +3,7 @@ import { can, need } from '../../backends/capabilities.js'
 import { invalid } from '../../basics/errors.js'
 import { type Context, contextOf, createContext, fetchCollection } from '../../store/context.js'
 import { purge } from '../../store/removals.js'
-import { Shelf } from '../response-store.js'
+import { ResponseStore } from '../response-store.js'
 import { passOn } from '../responses.js'
 import { unlessAborted } from '../waiting.js'
 import {
@@ -51,7 +51,7 @@ export function cachedFetch(
 ): CachedFetch {
   const settings = settingsOf(options)
   const context = responsesOf(contextOf(store), options.maxBytes)
-  const shelf = new Shelf(context)
+  const shelf = new ResponseStore(context)
   const lookup = new Lookup(shelf, settings)
 
   async function cached(input: RequestInfo | URL, init?: RequestInit): Promise<Response> {
@@ -75,7 +75,7 @@ export function cachedFetch(
     invalidate: (url: RequestInfo | URL) =>
       shelf.purge('invalidate', () => urlTag(checkedTarget(url))),
     clear: () =>
-      context.gate.run<number>(() => {
+      context.calls.run<number>(() => {
         const { backend, keys, collection, now } = context
         need(backend, 'purge', 'clear')
         return purge(context, { ...keys.everything(), collection, now: now() })
@@ -85,7 +85,7 @@ export function cachedFetch(
 
 /** The companion collection: the store's keys and clock, and a budget of its own. */
 function responsesOf(context: Context, budget: number | undefined): Context {
-  context.gate.check()
+  context.calls.check()
   const { prefix, version, makeKey, clock } = context.options
   const maxBytes = budget ?? (can(context.backend, 'limits') ? DEFAULT_MAX_BYTES : undefined)
   const options = { prefix, version, makeKey, clock, maxBytes }

@@ -1,7 +1,7 @@
 /** One request to a cached fetch: what it asks of the cache, and where its response belongs. */
 import { sha256 } from '@noble/hashes/sha2.js'
 import { aString } from '../../basics/arguments.js'
-import { keyFor, ownTag, type Place } from '../cache-key.js'
+import { type CacheKey, keyFor, ownTag } from '../cache-key.js'
 import { type Directives, directivesOf } from '../headers/cache-control.js'
 import { members } from '../headers/lists.js'
 import type { Settings } from './options.js'
@@ -21,9 +21,9 @@ export interface Call extends Asked {
   readonly url: URL
   readonly directives: Directives
   readonly body: Uint8Array<ArrayBuffer> | null
-  readonly place: Place
+  readonly place: CacheKey
   /** Where a HEAD request finds the response to the same GET. */
-  readonly placeOfGet: Place | undefined
+  readonly placeOfGet: CacheKey | undefined
 }
 
 /** A page's or a worker's `fetch` has a cache of its own, applies CORS and hides redirects. */
@@ -109,7 +109,7 @@ export async function callOf(asked: Asked, { partition, shared }: Settings): Pro
   ]
   const tags = (): string[] => [urlTag(url)]
   const select = (name: string): string | null => normalise(name, headers.get(name))
-  const placeOf = (label: string): Place => ({ key: keyFor(label, url, identity), tags, select })
+  const placeOf = (label: string): CacheKey => ({ key: keyFor(label, url, identity), tags, select })
   return {
     ...asked,
     url,

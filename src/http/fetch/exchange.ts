@@ -1,9 +1,9 @@
 import type { Flight } from '../../store/in-flight-loads.js'
-import { Relay } from '../body-tee.js'
+import { BodyTee } from '../body-tee.js'
 import { allTags } from '../cache-key.js'
 import { addCacheStatus, type CacheStatus, type Reason } from '../headers/cache-status.js'
 import { announcedLength, storableHeaders } from '../headers/storable.js'
-import type { Found, Head, Shelf, Whole } from '../response-store.js'
+import type { Found, Head, ResponseStore, Whole } from '../response-store.js'
 import { build, canRebuild, discard, passOn, provenanceOf, withMembers } from '../responses.js'
 import { unlessAborted, waitForStore } from '../waiting.js'
 import type { Call } from './call.js'
@@ -15,7 +15,7 @@ import { assess, keepUntil, mayShare, mayStandIn, shouldStore, supersedes } from
 type Answer = (body: ReadableStream<Uint8Array>, joined: boolean) => Response | undefined
 
 export interface Plan {
-  readonly shelf: Shelf
+  readonly shelf: ResponseStore
   readonly settings: Settings
   readonly call: Call
   readonly found: Found
@@ -30,14 +30,14 @@ export interface Plan {
 export class Exchange {
   readonly #plan: Plan
   readonly #flight: Flight
-  readonly #relay: Relay
+  readonly #relay: BodyTee
   readonly #answer: Promise<Answer>
   #head: Head | undefined
 
   constructor(plan: Plan) {
     const { shelf, settings, call, background } = plan
     this.#plan = plan
-    this.#relay = new Relay(background)
+    this.#relay = new BodyTee(background)
     this.#flight = shelf.expect(call.place)
     if (typeof settings.tags !== 'function') this.#flight.tags = allTags(settings.tags, call.place)
     // A turn later, so that the first caller is there whatever `fetch` does at once.

@@ -1,5 +1,5 @@
 import { can } from '../../backends/capabilities.js'
-import type { Shelf } from '../response-store.js'
+import type { ResponseStore } from '../response-store.js'
 import { waitForStore } from '../waiting.js'
 import { type Asked, callOf, targetOf, urlTag } from './call.js'
 import type { Settings } from './options.js'
@@ -8,7 +8,7 @@ const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS', 'TRACE', 'QUERY']
 
 /** Removes what a request may have changed on the server (RFC 9111 §4.4). It never fails. */
 export async function invalidateAfter(
-  shelf: Shelf,
+  shelf: ResponseStore,
   settings: Settings,
   asked: Asked,
   response: Response,

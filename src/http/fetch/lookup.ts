@@ -1,7 +1,7 @@
-import type { Place } from '../cache-key.js'
+import type { CacheKey } from '../cache-key.js'
 import { addCacheStatus, type Reason } from '../headers/cache-status.js'
 import { parseRange } from '../headers/range.js'
-import { type Found, missReason, type Shelf } from '../response-store.js'
+import { type Found, missReason, type ResponseStore } from '../response-store.js'
 import { withMembers } from '../responses.js'
 import { unlessAborted } from '../waiting.js'
 import type { Call } from './call.js'
@@ -12,19 +12,19 @@ import { assess, judge } from './policy.js'
 
 /** Answers calls from the store where it may, and from the network where it must. */
 export class Lookup {
-  readonly #shelf: Shelf
+  readonly #shelf: ResponseStore
   readonly #settings: Settings
   /** The exchanges that can be joined, by all that makes two requests identical. */
   readonly #exchanges = new Map<string, Exchange>()
 
-  constructor(shelf: Shelf, settings: Settings) {
+  constructor(shelf: ResponseStore, settings: Settings) {
     this.#shelf = shelf
     this.#settings = settings
   }
 
   async answer(call: Call): Promise<Response> {
     const { place, placeOfGet, signal } = call
-    const find = (where: Place): Promise<Found> => unlessAborted(signal, this.#shelf.find(where))
+    const find = (where: CacheKey): Promise<Found> => unlessAborted(signal, this.#shelf.find(where))
     const ofGet = placeOfGet && this.#serve(call, placeOfGet, await find(placeOfGet))
     if (ofGet) return ofGet
     const found = await find(place)
@@ -45,7 +45,7 @@ export class Lookup {
   }
 
   /** The stored response, if it may be used without asking. A stale one may start a refresh. */
-  #serve(call: Call, place: Place, found: Found): Response | undefined {
+  #serve(call: Call, place: CacheKey, found: Found): Response | undefined {
     const stored = found.response
     if (!stored) return undefined
     const range = call.request.headers.get('range')

@@ -1,7 +1,7 @@
 import type { Store } from '../../api/store.js'
 import { aFunction } from '../../basics/arguments.js'
 import { invalid } from '../../basics/errors.js'
-import { Relay } from '../body-tee.js'
+import { BodyTee } from '../body-tee.js'
 import { isNotModified } from '../headers/validators.js'
 import type { Whole } from '../response-store.js'
 import { build, canRebuild, discard, hasBody, passOn } from '../responses.js'
@@ -71,7 +71,7 @@ async function record(
 
   const source = request.method === 'HEAD' ? discard(response.body) : response.body
   const unchanged = isNotModified(request.headers, headers, render.terms.shelf.context.now())
-  const relay = new Relay(unchanged || !source)
+  const relay = new BodyTee(unchanged || !source)
   const body = source && !unchanged ? relay.open() : null
   // A handler that sees its visitor leave may end the page early, and in good order.
   const finish = (whole?: Whole['body']): Promise<void> =>

@@ -2,12 +2,12 @@ import { aBoolean, checkOptions } from '../../basics/arguments.js'
 import { invalid } from '../../basics/errors.js'
 import { toMilliseconds } from '../../basics/time.js'
 import { contextOf } from '../../store/context.js'
-import { allTags, keyFor, ownTag, type Place } from '../cache-key.js'
+import { allTags, type CacheKey, keyFor, ownTag } from '../cache-key.js'
 import { toSeconds } from '../headers/cache-control.js'
 import { addCacheStatus, type CacheStatus, type Reason } from '../headers/cache-status.js'
 import { statedAge } from '../headers/freshness.js'
 import { isNotModified } from '../headers/validators.js'
-import { type Found, missReason, Shelf, type Whole } from '../response-store.js'
+import { type Found, missReason, ResponseStore, type Whole } from '../response-store.js'
 import { within } from '../waiting.js'
 import {
   DEFAULT_MAX_RESPONSE_BYTES,
@@ -36,13 +36,13 @@ export class Pages<In, Out> {
 
   constructor(store: object, options: PageCacheOptions<In, Out>, call: string) {
     const context = contextOf(store)
-    context.gate.check()
+    context.calls.check()
     checkOptions(options, PAGE_RULES, call)
     const { ttl, prefix = '', vary = [], anonymousOnly, serverOnly } = options
     this.#options = { ...options }
     this.#prefix = prefix
     this.#terms = {
-      shelf: new Shelf(context),
+      shelf: new ResponseStore(context),
       ttl: ttl === undefined ? context.ttl : toMilliseconds(ttl, 'ttl'),
       vary,
       limit: options.maxResponseBytes ?? DEFAULT_MAX_RESPONSE_BYTES,
@@ -110,8 +110,8 @@ export class Pages<In, Out> {
   }
 
   /** HEAD is answered from the page of GET if that is there. */
-  async #find(visit: Visit, place: Place): Promise<[Place, Found]> {
-    const look = async (where: Place): Promise<[Place, Found]> => {
+  async #find(visit: Visit, place: CacheKey): Promise<[CacheKey, Found]> {
+    const look = async (where: CacheKey): Promise<[CacheKey, Found]> => {
       const found = await this.#terms.shelf.find(where)
       const usable = found.response && suits(visit.headers, found.response.headers)
       return [where, usable ? found : { key: found.key }]
@@ -149,7 +149,7 @@ export class Pages<In, Out> {
     return { status, statusText, headers, body: visit.method === 'HEAD' ? null : body }
   }
 
-  #placeOf({ url, address, headers }: Visit, method: string): Place {
+  #placeOf({ url, address, headers }: Visit, method: string): CacheKey {
     const path = url.pathname + url.search
     return {
       key: keyFor(`page:${method}`, url, [this.#prefix, this.#terms.vary, ...address]),

@@ -1,10 +1,10 @@
 import { ignore } from '../../basics/awaitable.js'
 import type { Flight } from '../../store/in-flight-loads.js'
 import { deadline } from '../../store/writes.js'
-import { allTags, type Place } from '../cache-key.js'
+import { allTags, type CacheKey } from '../cache-key.js'
 import { addCacheStatus, type Reason } from '../headers/cache-status.js'
 import { announcedLength, storableHeaders } from '../headers/storable.js'
-import type { Head, Shelf, Whole } from '../response-store.js'
+import type { Head, ResponseStore, Whole } from '../response-store.js'
 import { patchVary } from './patch.js'
 import { addCachingHeaders, forbidsSharing, isShareable, lifetimeOf } from './policy.js'
 
@@ -26,7 +26,7 @@ export type Outcome = 'stored' | 'failed' | 'refused' | 'unshareable'
 
 /** What all the renders of one page cache have in common. */
 export interface Terms {
-  readonly shelf: Shelf
+  readonly shelf: ResponseStore
   readonly ttl: number
   readonly vary: readonly string[]
   /** The longest body that is stored. */
@@ -49,7 +49,7 @@ export class Render {
   constructor(
     readonly terms: Terms,
     readonly visit: Visit,
-    readonly place: Place,
+    readonly place: CacheKey,
     readonly reason: Reason,
   ) {
     const { shelf } = terms

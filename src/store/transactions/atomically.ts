@@ -6,18 +6,18 @@ import { sleep, startTimer } from '../../basics/time.js'
 import type { Context } from '../context.js'
 import type { KeyEventName } from '../events.js'
 import { commit } from '../writes.js'
-import { Attempt } from './transaction-buffer.js'
+import { TransactionBuffer } from './transaction-buffer.js'
 
 /** Gets a context whose writes are kept back. It is run again after a conflict. */
 export type Work<T> = (context: Context) => Awaitable<T>
 
-type Outcome<T> = { readonly value: T } | Attempt
+type Outcome<T> = { readonly value: T } | TransactionBuffer
 
 /** The work that has met a conflict, which is retried one at a time so that each piece gets through. */
 interface Line {
   last: Promise<unknown>
   /** What the work whose turn it is has read. */
-  front: Attempt | undefined
+  front: TransactionBuffer | undefined
 }
 
 const lines = new WeakMap<Backend, Line>()
@@ -25,7 +25,7 @@ const lines = new WeakMap<Backend, Line>()
 /** The first try is optimistic, takes no lock, and is synchronous if the backend and `work` are. */
 export function atomically<T>(context: Context, work: Work<T>): Awaitable<T> {
   return after(attempt(context, work, undefined), (outcome) =>
-    outcome instanceof Attempt ? retry(context, work, outcome) : outcome.value,
+    outcome instanceof TransactionBuffer ? retry(context, work, outcome) : outcome.value,
   )
 }
 
@@ -47,7 +47,7 @@ function attempt<T>(
   work: Work<T>,
   release: (() => void) | undefined,
 ): Awaitable<Outcome<T>> {
-  const buffer = new Attempt(context.backend)
+  const buffer = new TransactionBuffer(context.backend)
   const events: Array<[KeyEventName, string]> = []
   const emit = (name: KeyEventName, key: string): void => {
     events.push([name, key])
@@ -80,11 +80,11 @@ function attempt<T>(
   return after(working, conclude)
 }
 
-function wouldSpoil(buffer: Attempt, front: Attempt | undefined): boolean {
+function wouldSpoil(buffer: TransactionBuffer, front: TransactionBuffer | undefined): boolean {
   return front !== undefined && [...buffer.writes.keys()].some((id) => front.checks.has(id))
 }
 
-function retry<T>(context: Context, work: Work<T>, failed: Attempt): Promise<T> {
+function retry<T>(context: Context, work: Work<T>, failed: TransactionBuffer): Promise<T> {
   const line = lines.get(context.backend) ?? { last: Promise.resolve(), front: undefined }
   lines.set(context.backend, line)
   const patience = Math.min(context.session.timeout / 4, 2000)
@@ -107,17 +107,17 @@ function retry<T>(context: Context, work: Work<T>, failed: Attempt): Promise<T> 
 async function takeTurn<T>(
   context: Context,
   work: Work<T>,
-  failed: Attempt,
+  failed: TransactionBuffer,
   line: Line,
   patience: number,
 ): Promise<T> {
   const { backend, session } = context
   const startedAt = performance.now()
   let outcome: Outcome<T> = failed
-  for (let round = 0; outcome instanceof Attempt; round++) {
+  for (let round = 0; outcome instanceof TransactionBuffer; round++) {
     if (round > 3 && performance.now() - startedAt > session.timeout) throw starved(session.timeout)
     if (round > 0) await sleep(Math.random() * Math.min(2 ** round, 32))
-    const front: Attempt = outcome
+    const front: TransactionBuffer = outcome
     const [near] = [...front.checks.values(), ...front.writes.values()] as Address[]
     let release = ignore
     line.front = front

@@ -1,7 +1,7 @@
 import { need } from '../../backends/capabilities.js'
 import type { Awaitable } from '../../basics/awaitable.js'
 import { CacheError } from '../../basics/errors.js'
-import { Gate } from '../call-tracker.js'
+import { CallTracker } from '../call-tracker.js'
 import type { Context } from '../context.js'
 import { atomically } from './atomically.js'
 
@@ -15,12 +15,12 @@ export function transact<T>(
 ): Awaitable<T> {
   need(context.backend, 'groups', 'transact')
   return atomically(context, async (buffered) => {
-    const gate = new Gate(ended)
+    const calls = new CallTracker(ended)
     try {
-      return await work({ ...buffered, gate })
+      return await work({ ...buffered, calls })
     } finally {
-      gate.shut()
-      await gate.settled(context.session.timeout)
+      calls.shut()
+      await calls.settled(context.session.timeout)
     }
   })
 }

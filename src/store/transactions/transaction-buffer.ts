@@ -29,7 +29,7 @@ export function addressId({ collection, key }: Address): string {
  * One try at a transaction: a backend that passes reads on and notes what they saw, and keeps
  * writes to itself. Every operation of a store runs on it unchanged.
  */
-export class Attempt implements Backend {
+export class TransactionBuffer implements Backend {
   readonly name: string
   readonly capabilities: readonly Capability[]
   readonly checks = new Map<string, Check>()

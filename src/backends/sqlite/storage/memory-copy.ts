@@ -1,4 +1,4 @@
-import { type News, type Pages, readFromPages } from './storage.js'
+import { type LogDelta, type Pages, readFromPages } from './storage.js'
 
 /** A checkpoint, and the log of what came after it. */
 export interface Contents {
@@ -26,7 +26,7 @@ export abstract class MemoryCopy {
     if (!readFromPages(this.contents.pages, offset, into)) into.fill(0)
   }
 
-  poll(): News | undefined {
+  poll(): LogDelta | undefined {
     const delivered = this.#delivered
     const { records } = this.contents
     if (delivered === records.length) return undefined

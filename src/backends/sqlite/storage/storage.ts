@@ -13,7 +13,7 @@ export interface Image {
 /** Whole pages by their index, counted from 0. */
 export type Pages = Map<number, Uint8Array>
 
-export interface News {
+export interface LogDelta {
   /** The image is another one: forget all that was built on the last. */
   readonly restarted: boolean
   /** The records to apply next. */
@@ -32,7 +32,7 @@ export interface Storage extends Image {
   readonly gone?: boolean
 
   /** What others have done since the last call. The first call reports a restart. */
-  poll(): News | undefined
+  poll(): LogDelta | undefined
   /** Whether the pages read since `poll` all belong to its image. If not, `poll` again. */
   intact(): boolean
   /** Makes the next `poll` report a restart. */

@@ -1,6 +1,6 @@
 import { sameBytes } from '../../../../basics/bytes.js'
 import { damaged, isRemnant, readGeneration, readHeader } from '../header.js'
-import type { News } from '../storage.js'
+import type { LogDelta } from '../storage.js'
 import { BaseImage } from './base-image.js'
 import { DatabaseFile } from './database-file.js'
 import { type Disk, diskError } from './disk.js'
@@ -11,7 +11,7 @@ import { LogFile } from './log-file.js'
 const IDENTITY_INTERVAL = 100
 
 /** The half of a file storage that reads. It takes no lock, and notices what others do. */
-export class Follower {
+export class FileReader {
   readonly label: string
   logSize = 0
   protected readonly database: DatabaseFile
@@ -49,7 +49,7 @@ export class Follower {
     }
   }
 
-  poll(): News | undefined {
+  poll(): LogDelta | undefined {
     try {
       if (!this.#outdated) this.#look()
       const restarted = this.#outdated

@@ -4,10 +4,10 @@ import { encodeText } from '../../../../basics/text.js'
 import { inBackground } from '../../../../basics/time.js'
 import type { BackendOptions } from '../../../backend.js'
 import { GENERATION_BYTES, MARK_PAGE, readGeneration } from '../header.js'
-import { type News, PAGE_SIZE, type Pages, readPage, type Storage } from '../storage.js'
+import { type LogDelta, PAGE_SIZE, type Pages, readPage, type Storage } from '../storage.js'
 import { realPath } from './database-file.js'
 import { bestEffort, type Disk, diskError, ifPresent, realDisk, rename } from './disk.js'
-import { Follower } from './file-reader.js'
+import { FileReader } from './file-reader.js'
 import { RECORD, UNDO } from './frames.js'
 import { FileLock } from './lock.js'
 
@@ -20,7 +20,7 @@ const WATCH_INTERVAL = 25
  * undo frames reads those pages from them instead of from the file. So readers never wait for a
  * checkpoint, and one that was cut short needs no recovery: the next one finishes the job.
  */
-export class FileStorage extends Follower implements Storage {
+export class FileStorage extends FileReader implements Storage {
   readonly #disk: Disk
   readonly #readOnly: boolean
   readonly #durable: boolean
@@ -43,7 +43,7 @@ export class FileStorage extends Follower implements Storage {
   }
 
   /** A writer makes sure of the files every time. */
-  override poll(): News | undefined {
+  override poll(): LogDelta | undefined {
     if (!this.#lock.held) return super.poll()
     const { tenure } = this.#lock
     if (tenure !== undefined && tenure === this.#caughtUpIn && this.isUndisturbed())

@@ -14,7 +14,7 @@ const MISS_MEMORY = 64
 const CROWDED_PAUSE = 12
 
 /** How one thread has been using a lock, and so how it should go on. Times are milliseconds. */
-export class Pace {
+export class LockBackoff {
   #takenAt = 0
   #releasedAt = 0
   #busy = 0

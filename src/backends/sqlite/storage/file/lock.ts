@@ -1,7 +1,7 @@
 import { CacheError } from '../../../../basics/errors.js'
 import { inBackground, sleep } from '../../../../basics/time.js'
 import { block, codeOf, type Disk, rename } from './disk.js'
-import { Pace } from './lock-backoff.js'
+import { LockBackoff } from './lock-backoff.js'
 import { LockFolder, WATCHED_FOR } from './lock-folder.js'
 import { Reservation } from './reservation.js'
 
@@ -21,7 +21,7 @@ export class FileLock {
   readonly #disk: Disk
   readonly #folder: LockFolder
   readonly #timeout: number
-  readonly #pace = new Pace()
+  readonly #pace = new LockBackoff()
   #depth = 0
   /** The lock through which this thread holds the token, when it is another store's. */
   #lender: FileLock | undefined

@@ -2,7 +2,7 @@ import { ignore } from '../../../../basics/awaitable.js'
 import { CacheError, hasCode } from '../../../../basics/errors.js'
 import type { BackendOptions } from '../../../backend.js'
 import { MemoryCopy } from '../memory-copy.js'
-import type { News, Pages, Storage } from '../storage.js'
+import type { LogDelta, Pages, Storage } from '../storage.js'
 import { IdbConnection } from './connection.js'
 import * as layout from './layout.js'
 import { lastKey, NOTHING, type Stored } from './layout.js'
@@ -69,7 +69,7 @@ export class IdbStorage extends MemoryCopy implements Storage {
     return !this.#connection.isOpen
   }
 
-  override poll(): News | undefined {
+  override poll(): LogDelta | undefined {
     if (this.contents.problem) throw this.contents.problem
     return super.poll()
   }
