@@ -1,4 +1,4 @@
-/** Finds what is wrong in a database, and mends what can be worked out from `entries`. */
+/** Finds what is wrong in a database, and repairs what can be worked out from `entries`. */
 import { hasCode, show } from '../../basics/errors.js'
 import type { Connection } from './engine/connection.js'
 import { firstNumber, firstText } from './engine/statement.js'
@@ -21,9 +21,9 @@ const DERIVED = [
 
 export interface Findings {
   readonly problems: string[]
-  /** Whether SQLite's own structures are damaged, which nothing here can mend. */
+  /** Whether SQLite's own structures are damaged, which nothing here can repair. */
   readonly structural: boolean
-  readonly spoiled: ReadonlyArray<{ collection: string; key: string }>
+  readonly corrupt: ReadonlyArray<{ collection: string; key: string }>
 }
 
 export function examine(tables: Tables): Findings {
@@ -31,7 +31,7 @@ export function examine(tables: Tables): Findings {
     return examineAll(tables)
   } catch (error) {
     if (!hasCode(error, 'CORRUPT')) throw error
-    return { problems: [error.message], structural: true, spoiled: [] }
+    return { problems: [error.message], structural: true, corrupt: [] }
   }
 }
 
@@ -39,23 +39,23 @@ function examineAll(tables: Tables): Findings {
   const { db } = tables
   tables.save()
   const verdict = db.sql('PRAGMA integrity_check').all(firstText)
-  if (verdict[0] !== 'ok') return { problems: verdict, structural: true, spoiled: [] }
+  if (verdict[0] !== 'ok') return { problems: verdict, structural: true, corrupt: [] }
 
-  const spoiled: Array<{ collection: string; key: string }> = []
+  const corrupt: Array<{ collection: string; key: string }> = []
   db.sql('SELECT collection, key, checksum, format, value FROM entries').each([], (row) => {
     const whole = row.verified(4, row.number(2), seedOf(row.text(1), row.number(3))) !== undefined
-    if (!whole) spoiled.push({ collection: row.text(0), key: row.text(1) })
+    if (!whole) corrupt.push({ collection: row.text(0), key: row.text(1) })
     return true
   })
   const problems = [
-    ...spoiled.map(
+    ...corrupt.map(
       (it) => `The value of ${show(it.key)} in ${show(it.collection)} fails its checksum.`,
     ),
     ...DERIVED.filter(([, held, due]) => differ(db, held, due) || differ(db, due, held)).map(
       ([name]) => `The ${name} do not agree with the entries.`,
     ),
   ]
-  return { problems, structural: false, spoiled }
+  return { problems, structural: false, corrupt }
 }
 
 function differ(db: Connection, a: string, b: string): boolean {

@@ -57,7 +57,7 @@ export class Feed {
     }
   }
 
-  /** Gives a function that takes back a checkpoint made after now, if it fails to be stored. */
+  /** Returns a function that takes back a checkpoint made after now, if it fails to be stored. */
   mark(): () => void {
     const storeId = this.#storeId
     const told = this.#told

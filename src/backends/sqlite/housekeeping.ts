@@ -9,7 +9,7 @@ const MOST_USES = 20_000
 
 interface Planned {
   plan(planner: Planner): unknown
-  readonly alone?: boolean
+  readonly exclusive?: boolean
 }
 
 /** The work that rides on other writes: noting reads for eviction, and sweeping expired rows. */
@@ -39,7 +39,7 @@ export class Housekeeping {
 
   /** Plans `tasks`, with the reads before them and a sweep after them if one is due. */
   around(planner: Planner, tasks: readonly Planned[]): unknown[] {
-    if (this.hasUses && !tasks[0]?.alone) this.#applyUses(planner)
+    if (this.hasUses && !tasks[0]?.exclusive) this.#applyUses(planner)
     const results = tasks.map((task) => task.plan(planner))
     let written: string | undefined
     for (const mutation of planner.mutations) {

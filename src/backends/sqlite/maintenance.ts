@@ -25,19 +25,19 @@ export class Maintenance {
     const found = this.#replica.read(examine, this.#writer.queue)
     // SQLite may have given up its transaction on meeting damage.
     if (found.structural) this.#replica.discard()
-    if (fix && found.problems.length > 0) await this.#alone((planner) => mend(planner))
+    if (fix && found.problems.length > 0) await this.#exclusive((planner) => repair(planner))
     return found.problems
   }
 
   async compact(): Promise<void> {
     for (let more = true; more; ) {
-      more = await this.#alone(({ tables: { db } }) => {
+      more = await this.#exclusive(({ tables: { db } }) => {
         db.exec(`DELETE FROM history; PRAGMA incremental_vacuum(${COMPACT_STEP})`)
         return db.sql('PRAGMA freelist_count').first(firstNumber) !== 0
       })
     }
     // That gave back whole pages. This packs those that are part empty.
-    await this.#alone(({ tables }) => {
+    await this.#exclusive(({ tables }) => {
       tables.save()
       if (this.#replica.storage.size <= VACUUM_LIMIT) tables.db.exec('COMMIT; VACUUM; BEGIN')
     })
@@ -57,7 +57,7 @@ export class Maintenance {
     const replica = this.#replica
     const pages = openSnapshot(replica.engine, bytes)
     await this.#writer.submit({
-      alone: true,
+      exclusive: true,
       plan(): void {
         replica.storage.checkpoint(pages, pages.size * PAGE_SIZE)
         replica.discard()
@@ -67,9 +67,9 @@ export class Maintenance {
   }
 
   /** Does `work` under the lock, and stores it with a checkpoint. */
-  async #alone<T>(work: (planner: Planner) => T): Promise<T> {
+  async #exclusive<T>(work: (planner: Planner) => T): Promise<T> {
     return this.#writer.submit({
-      alone: true,
+      exclusive: true,
       plan(planner): T {
         planner.needsCheckpoint = true
         return work(planner)
@@ -78,10 +78,10 @@ export class Maintenance {
   }
 }
 
-/** Damage past mending is thrown, which has the store set aside. */
-function mend(planner: Planner): void {
-  const { problems, structural, spoiled } = examine(planner.tables)
+/** Damage past repair is thrown, which has the store set aside. */
+function repair(planner: Planner): void {
+  const { problems, structural, corrupt } = examine(planner.tables)
   if (structural) throw damaged(String(problems[0]).replace(/^The database is damaged: |\.$/g, ''))
   rebuildIndexes(planner.tables)
-  planner.commit({ operations: spoiled.map((it) => ({ type: 'delete', ...it })), now: 0 })
+  planner.commit({ operations: corrupt.map((it) => ({ type: 'delete', ...it })), now: 0 })
 }

@@ -109,7 +109,7 @@ export class Replica {
     return hasCode(error, 'IO') || hasCode(error, 'QUOTA') || this.storage.intact()
   }
 
-  /** Catches up under the lock, and gives a planner over the stored state alone. */
+  /** Catches up under the lock, and returns a planner over the stored state alone. */
   beginWrite(): Planner {
     while (!this.#catchUp());
     this.#dropPreview()
@@ -159,15 +159,15 @@ export class Replica {
 
   /** False if a checkpoint got in the way. */
   #catchUp(): boolean {
-    const news = this.storage.poll()
-    if (!news) return true
-    if (news.restarted) {
+    const delta = this.storage.poll()
+    if (!delta) return true
+    if (delta.restarted) {
       const adopt = this.feed.restart(this.#reopen())
       if (!this.storage.intact()) return false
       adopt()
     }
     this.#dropPreview()
-    for (const record of news.records) {
+    for (const record of delta.records) {
       const mutations = decodeRecord(record)
       for (const mutation of mutations) this.#tables.apply(mutation)
       this.#note(mutations)

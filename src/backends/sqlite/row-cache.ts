@@ -31,7 +31,7 @@ export class RowCache {
     this.#bytes += weightOf(row)
   }
 
-  /** Removes a row, and gives it if it was there. */
+  /** Removes a row, and returns it if it was there. */
   take(collection: string, key: string): StoredRow | undefined {
     const rows = this.#collections.get(collection)
     const row = rows?.get(key)

@@ -55,7 +55,7 @@ export class RowWriter {
     else db.sql('REPLACE INTO ranks VALUES (?, ?, 0, ?)').run(id, collection, tick)
   }
 
-  /** Gives the head of the entry that was there. */
+  /** Returns the head of the entry that was there. */
   delete(collection: string, key: string): StoredHead | undefined {
     const db = this.#db
     const old = this.#cache.take(collection, key) ?? getHead(db, collection, key)
@@ -123,7 +123,7 @@ export class RowWriter {
     this.#tick = undefined
   }
 
-  /** Gives the head of the entry that was there. If there was none, the row gets `newId`. */
+  /** Returns the head of the entry that was there. If there was none, the row gets `newId`. */
   #insertOrUpdate(
     collection: string,
     key: string,
@@ -171,7 +171,7 @@ function columnsOf(key: string, entry: StoredEntry, id: number): Parameter[] {
   return [expiresAt, storedAt, stamp, size, tags, format, meta, value, checksum, id]
 }
 
-/** With its members in the order of a row that was read, so that V8 sees one shape. */
+/** With its properties in the order of a row that was read, so that V8 sees one shape. */
 function rowOf(entry: StoredEntry, id: number): StoredRow {
   const { expiresAt, storedAt, stamp, size, tags, format, meta, value } = entry
   return { expiresAt, storedAt, stamp, size, tags, id, format, meta, value }

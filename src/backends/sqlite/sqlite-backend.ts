@@ -176,7 +176,7 @@ export class SqliteBackend implements Backend {
   }
 
   watch(listener: ChangeListener, prompt: boolean): () => void {
-    // What happened before now is not news.
+    // Earlier changes are not reported.
     if (prompt) this.#read(ignore)
     const unlisten = this.#replica.feed.listen(listener)
     const unwatch = prompt ? this.#replica.storage.watch(this.#replica.refresh) : ignore
@@ -246,7 +246,7 @@ export class SqliteBackend implements Backend {
     const plan = (planner: Planner): void => {
       planner.needsCheckpoint = this.#replica.storage.size === 0
     }
-    await this.#writer.submit({ alone: true, plan })
+    await this.#writer.submit({ exclusive: true, plan })
   }
 
   #read<T>(query: (tables: Tables) => T): T {

@@ -9,12 +9,12 @@ import { getEntry, getHead } from './rows.js'
 import { WriteBuffer } from './write-buffer.js'
 
 /**
- * The entries of a replica. A key is looked for in the backlog of small writes, then among the
- * rows read lately, and last in SQLite. Any other query has the backlog applied first.
+ * The entries of a replica. A key is looked for in the write buffer, then among the
+ * rows read lately, and last in SQLite. Any other query has the buffer applied first.
  */
 export class Tables {
   readonly #db: Connection
-  readonly #backlog = new WriteBuffer()
+  readonly #buffer = new WriteBuffer()
   readonly #cache = new RowCache()
   readonly #rows: RowWriter
 
@@ -60,10 +60,10 @@ export class Tables {
     }
   }
 
-  /** Gives the head of the entry that was there. */
+  /** Returns the head of the entry that was there. */
   remove(collection: string, key: string): EntryHead | undefined {
     const stored = this.#rows.delete(collection, key)
-    return this.#backlog.delete(collection, key) ?? stored
+    return this.#buffer.delete(collection, key) ?? stored
   }
 
   /** The result follows later removals, but not later puts. */
@@ -83,9 +83,9 @@ export class Tables {
       ) as Usage
   }
 
-  /** Whether a sweep could find anything. Asking leaves the backlog as it is. */
+  /** Whether a sweep could find anything. Asking leaves the buffer as it is. */
   mayHaveExpired(collection: string, now: number): boolean {
-    if (this.#backlog.mayHaveExpired(now)) return true
+    if (this.#buffer.mayHaveExpired(now)) return true
     const expired = this.#db.sql('SELECT 1 FROM entries WHERE collection = ? AND expires_at <= ?')
     return expired.first(firstNumber, collection, now) !== undefined
   }
@@ -121,7 +121,7 @@ export class Tables {
 
   rollBack(): void {
     this.#db.exec('ROLLBACK TO mark; RELEASE mark')
-    this.#backlog.take()
+    this.#buffer.take()
     this.#cache.clear()
     this.#rows.forget()
   }
@@ -132,14 +132,14 @@ export class Tables {
   }
 
   #inMemory(collection: string, key: string): StoredEntry | undefined {
-    return this.#backlog.get(collection, key) ?? this.#cache.get(collection, key)
+    return this.#buffer.get(collection, key) ?? this.#cache.get(collection, key)
   }
 
   /** In a ranked collection the order of writes and reads counts, so nothing may wait there. */
   #put({ collection, key, entry }: Put): void {
     if (isSmallText(entry) && !this.#rows.totals(collection).policy) {
-      this.#backlog.set(collection, key, entry)
-      if (this.#backlog.isFull) this.#flushWriteBuffer()
+      this.#buffer.set(collection, key, entry)
+      if (this.#buffer.isFull) this.#flushWriteBuffer()
     } else {
       this.#flushWriteBuffer()
       this.#rows.put(collection, key, entry)
@@ -147,8 +147,8 @@ export class Tables {
   }
 
   #flushWriteBuffer(): void {
-    if (this.#backlog.isEmpty) return
-    for (const [collection, writes] of this.#backlog.take()) {
+    if (this.#buffer.isEmpty) return
+    for (const [collection, writes] of this.#buffer.take()) {
       for (const [key, entry] of writes) this.#rows.put(collection, key, entry)
     }
   }

@@ -43,7 +43,7 @@ export class WriteBuffer {
     this.#firstExpiry = Math.min(this.#firstExpiry, entry.expiresAt ?? Infinity)
   }
 
-  /** Gives the entry that was waiting. */
+  /** Returns the entry that was waiting. */
   delete(collection: string, key: string): StoredEntry | undefined {
     const writes = this.#collections.get(collection)
     const entry = writes?.get(key)

@@ -13,8 +13,8 @@ export interface Task<T> {
   plan(planner: Planner): T | CacheError
   /** The bytes of the values that it writes. */
   readonly bytes?: number
-  /** Work on the database as a whole, which shares its turn with no other and is not previewed. */
-  readonly alone?: boolean
+  /** Work on the database as a whole, which is never grouped with other writes or previewed. */
+  readonly exclusive?: boolean
 }
 
 interface Waiting extends Pending {
@@ -34,7 +34,7 @@ interface Hold {
  * otherwise it waits, and all that are waiting when the lock comes share one record.
  */
 export class Writer {
-  /** The writes that have not had their turn. */
+  /** The writes that are waiting for the lock. */
   readonly queue: Waiting[] = []
   readonly #replica: Replica
   readonly #storage: Storage
@@ -76,7 +76,7 @@ export class Writer {
 
   enqueue<T>(task: Task<T>): Promise<T> {
     const result = new Promise<T>((resolve, reject) => {
-      this.queue.push({ task, plan: task.alone ? ignore : task.plan, resolve, reject })
+      this.queue.push({ task, plan: task.exclusive ? ignore : task.plan, resolve, reject })
     })
     this.#latest = result
     this.#draining ??= this.#drain()
@@ -126,12 +126,12 @@ export class Writer {
     await undefined
     while (this.queue.length > 0 || this.#holds.length > 0 || this.#isCheckpointDue()) {
       if (this.#isCheckpointDue()) await this.#checkpointLater()
-      if (this.queue.length > 0 || this.#holds.length > 0) await this.#takeTurn()
+      if (this.queue.length > 0 || this.#holds.length > 0) await this.#writeNextGroup()
     }
     this.#draining = undefined
   }
 
-  async #takeTurn(): Promise<void> {
+  async #writeNextGroup(): Promise<void> {
     const hold = this.#holds.shift()
     let group: Waiting[] | undefined
     try {
@@ -176,7 +176,10 @@ export class Writer {
     let bytes = 0
     const end = this.queue.findIndex(({ task }, index) => {
       bytes += task.bytes ?? 0
-      return index > 0 && (task.alone || this.queue[0]?.task.alone || bytes > MAX_BATCH_BYTES / 16)
+      return (
+        index > 0 &&
+        (task.exclusive || this.queue[0]?.task.exclusive || bytes > MAX_BATCH_BYTES / 16)
+      )
     })
     return this.queue.splice(0, end < 0 ? this.queue.length : end)
   }
@@ -217,7 +220,7 @@ export class Writer {
     }
   }
 
-  /** In a turn of its own, so that a write does not fail for lack of the room this needs. */
+  /** Under a lock of its own, so that a write does not fail for lack of the space this needs. */
   async #checkpointLater(): Promise<void> {
     this.#checkpointAt = this.#replica.fullness + 0.25
     await this.#underLock(() => this.#write([this.#dueCheckpoint])).catch((error) => {
@@ -228,14 +231,14 @@ export class Writer {
 
   /** Another process may have made it while we waited. */
   readonly #dueCheckpoint: Task<void> = {
-    alone: true,
+    exclusive: true,
     plan: (planner) => {
       planner.needsCheckpoint = this.#replica.fullness >= 1
     },
   }
 }
 
-/** Setting a browser's store aside ends the turn, and the writes go again in the next. */
+/** Setting a browser's store aside ends the transaction, and the writes are retried in the next. */
 class SetAside extends Error {}
 
 function settle(group: Waiting[], results: unknown[]): void {

@@ -16,7 +16,7 @@ const newPath = storePaths()
 const many = (count, length) => range(count).map((index) => [`key:${index}`, 'x'.repeat(length)])
 
 describe('check', () => {
-  test('names a spoiled value, and with fix removes that one alone', async () => {
+  test('names a corrupt value, and with fix removes that one alone', async () => {
     const path = newPath()
     await withStore(path, {}, (store) => store.setMany({ good: 1, bad: 2 }, { tags: ['t'] }))
     await editOutside(path, "UPDATE entries SET value = '3' WHERE key = 'bad'")

@@ -8,7 +8,7 @@ const newPath = storePaths()
 
 const key = fc.constantFrom('a', 'ab', 'b', 'c', 'd')
 const tag = fc.constantFrom('x', 'y')
-/** Small text waits in the backlog. Large text and bytes go past it. */
+/** Small text waits in the write buffer. Large text and bytes go past it. */
 const value = fc.oneof(
   { weight: 4, arbitrary: fc.nat() },
   fc.constantFrom('x'.repeat(20_000), Uint8Array.of(1, 2)),
@@ -50,7 +50,7 @@ function plainCache(clock) {
   }
 }
 
-test('two stores on one file answer as a Map does, whatever waits in their backlogs', async () => {
+test('two stores on one file answer as a Map does, whatever waits in their write buffers', async () => {
   const steps = fc.array(fc.tuple(fc.nat(1), anyCall), { minLength: 15, maxLength: 60 })
   const property = fc.asyncProperty(steps, async (steps) => {
     const path = newPath()

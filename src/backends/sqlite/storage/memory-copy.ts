@@ -30,7 +30,7 @@ export abstract class MemoryCopy {
     const delivered = this.#delivered
     const { records } = this.contents
     if (delivered === records.length) return undefined
-    this.skipNews()
+    this.markDelivered()
     return { restarted: delivered < 0, records: records.slice(Math.max(delivered, 0)) }
   }
 
@@ -42,8 +42,8 @@ export abstract class MemoryCopy {
     this.#delivered = -1
   }
 
-  /** What the caller has written itself is no news to it. */
-  protected skipNews(): void {
+  /** `poll` does not return what the caller wrote itself. */
+  protected markDelivered(): void {
     this.#delivered = this.contents.records.length
   }
 }

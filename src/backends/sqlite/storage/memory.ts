@@ -32,7 +32,7 @@ export class MemoryStorage extends MemoryCopy implements Storage {
   append(record: Uint8Array): void {
     this.contents.records.push(record.slice())
     this.contents.logSize += record.length
-    this.skipNews()
+    this.markDelivered()
   }
 
   checkpoint(changed: Pages, size: number): void {
@@ -40,7 +40,7 @@ export class MemoryStorage extends MemoryCopy implements Storage {
     for (const [index, page] of changed) pages.set(index, page)
     if (size < this.size) dropPagesPast(pages, size)
     this.contents = withEmptyLog(pages, size)
-    this.skipNews()
+    this.markDelivered()
   }
 
   setAside(): string {

@@ -54,7 +54,7 @@ export interface Storage extends Image {
   append(record: Uint8Array): void
   /** Replaces pages and empties the log, all or nothing. Needs the lock, and a `poll` under it. */
   checkpoint(pages: Pages, size: number): void
-  /** Keeps a damaged store out of the way and goes on empty. Says where it is now. */
+  /** Keeps a damaged store out of the way and goes on empty. Returns where it is. */
   setAside(): string
   close(): Awaitable<void>
 }

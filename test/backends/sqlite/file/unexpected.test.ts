@@ -20,7 +20,7 @@ const posix = process.platform !== 'win32'
 const filled = (path, entries) => withStore(path, {}, (store) => store.setMany(entries))
 
 /** Every name in the store's folder, with the bytes of those that are files. */
-function picture(path) {
+function folderContents(path) {
   return fs.readdirSync(dirname(path), { recursive: true }).map((name) => {
     const file = join(dirname(path), name)
     return [name, fs.statSync(file).isFile() && fs.readFileSync(file, 'base64')]
@@ -28,11 +28,11 @@ function picture(path) {
 }
 
 async function expectRefusal(path, code) {
-  const before = picture(path)
+  const before = folderContents(path)
   for (const options of [{}, { readOnly: true }, { fallback: 'memory' }]) {
     await expect(open(path, options)).rejects.toMatchObject({ code })
   }
-  expect(picture(path)).toEqual(before)
+  expect(folderContents(path)).toEqual(before)
 }
 
 const STRANGERS = {
@@ -219,7 +219,7 @@ describe('readOnly', () => {
     fs.chmodSync(dirname(dirname(path)), 0o755)
     fs.chmodSync(dirname(path), 0o555)
     onTestFinished(() => fs.chmodSync(dirname(path), 0o700))
-    const before = picture(path)
+    const before = folderContents(path)
     // Root may write anywhere, so then the reader is "nobody".
     const as = { user: process.getuid() === 0 ? 65534 : undefined }
 
@@ -232,12 +232,12 @@ describe('readOnly', () => {
     await expect(reader.call('set', 'a', 1)).rejects.toMatchObject({ code: 'UNSUPPORTED' })
     await reader.call('close')
     expect(await reader.call('reported')).toEqual([])
-    expect(picture(path)).toEqual(before)
+    expect(folderContents(path)).toEqual(before)
   })
 
   test('makes nothing where there is no store', async () => {
     const path = newPath()
     await expect(open(path, { readOnly: true })).rejects.toMatchObject({ code: 'NOT_FOUND' })
-    expect(picture(path)).toEqual([])
+    expect(folderContents(path)).toEqual([])
   })
 })

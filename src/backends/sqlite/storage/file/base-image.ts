@@ -66,9 +66,9 @@ export class BaseImage implements Image {
    * does not match the file, and is never laid over it.
    */
   *undoFrames(pages: Pages, size: number, next: string): Generator<[Uint8Array, last: boolean]> {
-    const doomed = [...pages.keys()].filter((index) => index * PAGE_SIZE < this.size)
-    for (let index = size / PAGE_SIZE; index * PAGE_SIZE < this.size; index++) doomed.push(index)
-    const unsaved = doomed.filter((index) => !this.#saved.has(index))
+    const replaced = [...pages.keys()].filter((index) => index * PAGE_SIZE < this.size)
+    for (let index = size / PAGE_SIZE; index * PAGE_SIZE < this.size; index++) replaced.push(index)
+    const unsaved = replaced.filter((index) => !this.#saved.has(index))
     const present = readGeneration(this) as string
     for (let last = false; !last; ) {
       const indexes = unsaved.splice(0, UNDO_FRAME_PAGES)

@@ -74,7 +74,7 @@ export class DatabaseFile implements Image {
     this.size = size
   }
 
-  /** Gives back the room that a failed update took. */
+  /** Frees the space that a failed update took. */
   shrinkTo(size: number): void {
     const file = this.#file as number
     if (this.#disk.fstatSync(file).size > size) this.#disk.ftruncateSync(file, size)
@@ -83,17 +83,17 @@ export class DatabaseFile implements Image {
   /** Puts a whole new file at the path in one step. If `durable`, its name survives power loss. */
   create(pages: Pages, durable: boolean, beforeWrite: () => void): void {
     const disk = this.#disk
-    const draft = `${this.path}-new`
-    disk.rmSync(draft, { force: true })
-    const file = disk.openSync(draft, 'wx+', OWNER_ONLY)
-    let name = draft
+    const temporary = `${this.path}-new`
+    disk.rmSync(temporary, { force: true })
+    const file = disk.openSync(temporary, 'wx+', OWNER_ONLY)
+    let name = temporary
     try {
       this.#write(file, pages, beforeWrite)
       disk.fdatasyncSync(file)
       const seen = disk.fstatSync(file)
       this.close()
       beforeWrite()
-      rename(disk, draft, this.path)
+      rename(disk, temporary, this.path)
       name = this.path
       if (durable) this.#syncPath()
       this.#file = file

@@ -166,7 +166,7 @@ export class FileReader {
     return (change !== undefined && !announced) || this.log.isDeleted
   }
 
-  /** Takes in frames, and says whether a checkpoint wrote any of them. */
+  /** Takes in frames, and returns whether a checkpoint wrote any of them. */
   #absorb(frames: Frame[]): boolean {
     let checkpointing = false
     for (const { kind, payload } of frames) {

@@ -40,7 +40,7 @@ export class LogFile {
   #end = 0
   #trailer: Trailer = { checksum: 0, salt: 0 }
   /** Whether anything follows `#end`, such as half a frame from a writer that was killed. */
-  #ragged = false
+  #hasTornTail = false
   readonly #buffer = new Uint8Array(BUFFER_BYTES)
   readonly #view = viewOf(this.#buffer)
 
@@ -74,7 +74,7 @@ export class LogFile {
     )
   }
 
-  /** Starts to follow the log from `header`, and gives its generation, if that is a whole one. */
+  /** Starts to follow the log from `header`, and returns its generation, if that is a whole one. */
   follow(header: Uint8Array): string | undefined {
     const generation = decodeLogHeader(header)
     if (generation === undefined) return undefined
@@ -96,7 +96,7 @@ export class LogFile {
     const start = this.#end - TRAILER_BYTES
     const length = this.#disk.readSync(file, this.#buffer, 0, BUFFER_BYTES, start)
     if (length < TRAILER_BYTES || !endsWith(this.#view, 0, this.#trailer)) return undefined
-    this.#ragged = false
+    this.#hasTornTail = false
     if (length === TRAILER_BYTES) return NO_FRAMES
 
     const frames = this.#advance(this.#buffer.slice(TRAILER_BYTES, length))
@@ -106,7 +106,7 @@ export class LogFile {
     for (let more = this.#readOn(size); more.length > 0; more = this.#readOn(size)) {
       for (const frame of more) frames.push(frame)
     }
-    this.#ragged = this.#end < size
+    this.#hasTornTail = this.#end < size
     // The log may have been reset between the reads, and then we have seen only part of it.
     return this.#stillEndsAtTrailer() ? frames : undefined
   }
@@ -149,8 +149,8 @@ export class LogFile {
     const view = small ? this.#view : viewOf(frame)
     const trailer = encodeFrame(frame, view, kind, payload, this.#trailer)
     try {
-      if (this.#ragged) disk.ftruncateSync(file, this.#end)
-      this.#ragged = false
+      if (this.#hasTornTail) disk.ftruncateSync(file, this.#end)
+      this.#hasTornTail = false
       writeAt(disk, file, [frame], this.#end)
       if (sync) disk.fdatasyncSync(file)
     } catch (error) {
@@ -179,7 +179,7 @@ export class LogFile {
     const header = encodeLogHeader(generation, (Math.random() * 2 ** 32) | 0)
     writeAt(disk, this.#file, [header], 0)
     this.follow(header)
-    this.#ragged = false
+    this.#hasTornTail = false
   }
 
   sync(): void {

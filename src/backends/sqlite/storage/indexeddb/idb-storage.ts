@@ -228,7 +228,7 @@ export class IdbStorage extends MemoryCopy implements Storage {
     lock.written = true
     try {
       this.#show(requests(lock.transaction.store))
-      this.skipNews()
+      this.markDelivered()
     } catch (error) {
       lock.transaction.abort()
       throw this.#connection.explain(error)
