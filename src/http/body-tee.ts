@@ -6,7 +6,7 @@ import { waitForStore } from './waiting.js'
 const READ_AHEAD = 64 * 1024
 
 /** What to do with a body that is worth keeping. */
-export interface Keeper {
+export interface BodySink {
   readonly limit: number
   /** Called once: with the whole body, or with nothing if it was cut off or too long. Never fails. */
   readonly finish: (body?: Uint8Array<ArrayBuffer>) => Promise<void>
@@ -20,20 +20,20 @@ interface Reader {
 /** Passes one body on to any number of readers as it arrives, and keeps a copy up to a limit. */
 export class BodyTee {
   readonly #readers = new Set<Reader>()
-  readonly #deserted = new AbortController()
-  readonly #unattended: boolean
+  readonly #abandoned = new AbortController()
+  readonly #background: boolean
   /** All that has arrived, for as long as all of it is kept. */
   #chunks: Uint8Array[] | undefined = []
   #wake: () => void = ignore
 
-  /** An `unattended` body is worth keeping even if nobody reads it. */
-  constructor(unattended = false) {
-    this.#unattended = unattended
+  /** An `background` body is worth keeping even if nobody reads it. */
+  constructor(background = false) {
+    this.#background = background
   }
 
   /** Aborts when nobody wants the body any more. */
   get signal(): AbortSignal {
-    return this.#deserted.signal
+    return this.#abandoned.signal
   }
 
   /** Whether a new reader would get the body from its start. */
@@ -62,21 +62,21 @@ export class BodyTee {
   }
 
   /** Reads `body` to its end. It never fails: the readers get the failure. */
-  async run(body: ReadableStream<Uint8Array> | null, keeper?: Keeper): Promise<void> {
-    if (!keeper) this.#drop(keeper)
+  async run(body: ReadableStream<Uint8Array> | null, sink?: BodySink): Promise<void> {
+    if (!sink) this.#drop(sink)
     try {
-      if (body) await this.#pump(body.getReader(), keeper)
-      const whole = keeper && this.#chunks && concat(this.#chunks)
+      if (body) await this.#pump(body.getReader(), sink)
+      const whole = sink && this.#chunks && concat(this.#chunks)
       this.#chunks = undefined
-      if (whole) await waitForStore(keeper.finish(whole))
+      if (whole) await waitForStore(sink.finish(whole))
       this.#end((controller) => controller.close())
     } catch (error) {
-      this.#drop(keeper)
+      this.#drop(sink)
       this.#end((controller) => controller.error(error))
     }
   }
 
-  async #pump(source: ReadableStreamDefaultReader<Uint8Array>, keeper?: Keeper): Promise<void> {
+  async #pump(source: ReadableStreamDefaultReader<Uint8Array>, sink?: BodySink): Promise<void> {
     const { signal } = this
     const cancel = (): void => void source.cancel(signal.reason).catch(ignore)
     if (signal.aborted) cancel()
@@ -89,9 +89,9 @@ export class BodyTee {
       length += value.length
       // Copies, because a reader may change or transfer its chunk, and a source may reuse its own.
       for (const { controller } of this.#readers) controller.enqueue(new Uint8Array(value))
-      if (keeper && length > keeper.limit) this.#drop(keeper)
+      if (sink && length > sink.limit) this.#drop(sink)
       this.#chunks?.push(new Uint8Array(value))
-      while (!this.#chunks && !signal.aborted && !this.#hasHungryReader()) {
+      while (!this.#chunks && !signal.aborted && !this.#hasWaitingReader()) {
         await new Promise<void>((wake) => {
           this.#wake = wake
         })
@@ -99,21 +99,21 @@ export class BodyTee {
     }
   }
 
-  #hasHungryReader(): boolean {
+  #hasWaitingReader(): boolean {
     return [...this.#readers].some(({ controller }) => (controller.desiredSize ?? 0) > 0)
   }
 
   /** Stops keeping the body. With no reader either, it is of no more use. */
-  #drop(keeper: Keeper | undefined): void {
-    if (this.#chunks) void keeper?.finish()
+  #drop(sink: BodySink | undefined): void {
+    if (this.#chunks) void sink?.finish()
     this.#chunks = undefined
-    if (this.#readers.size === 0) this.#deserted.abort()
+    if (this.#readers.size === 0) this.#abandoned.abort()
   }
 
   #leave(reader: Reader, reason: unknown): void {
     reader.forget()
     if (!this.#readers.delete(reader) || this.#readers.size > 0) return
-    if (!this.#unattended || !this.#chunks) this.#deserted.abort(reason)
+    if (!this.#background || !this.#chunks) this.#abandoned.abort(reason)
     this.#wake()
   }
 

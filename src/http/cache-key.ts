@@ -27,7 +27,7 @@ export function ownTag(kind: string, identity: unknown[]): string {
 }
 
 /** The user's tags, which may have come from a function of theirs, and the library's. */
-export function allTags(given: readonly string[] | undefined, place: CacheKey): string[] {
+export function allTags(given: readonly string[] | undefined, cacheKey: CacheKey): string[] {
   someTags(given ?? [], 'The result of tags')
-  return [...new Set([...(given ?? []), ...place.tags()])]
+  return [...new Set([...(given ?? []), ...cacheKey.tags()])]
 }

@@ -1,7 +1,7 @@
 export { type CachedFetch, cachedFetch } from './fetch/cached-fetch.js'
 export type { CachedFetchOptions } from './fetch/options.js'
-export { type CachedHandler, cachePage } from './page/cache-page.js'
 export { fragment, fragmentKey } from './page/fragment.js'
+export { type CachedHandler, cachePage } from './page/handler.js'
 export type { PageCacheOptions, PagePurges } from './page/options.js'
 export {
   type CacheControlPatch,

@@ -1,10 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Store } from '../api/store.js'
 import { addCacheStatus } from './headers/cache-status.js'
-import { applyChanges, toHeaders, visitOf } from './page/node-messages.js'
+import { applyChanges, pageRequestOf, toHeaders } from './page/node-messages.js'
 import { record } from './page/node-recorder.js'
 import type { PageCacheOptions, PagePurges } from './page/options.js'
-import { Pages } from './page/pages.js'
+import { PageCache } from './page/page-cache.js'
 import { patchVary } from './page/patch.js'
 import { forbidsSharing, type Page } from './page/policy.js'
 import { Render } from './page/render.js'
@@ -29,27 +29,27 @@ export function cacheMiddleware<
   store: Store<unknown, object>,
   options: PageCacheOptions<In, Out> = {},
 ): CacheMiddleware<In, Out> {
-  const pages = new Pages(store, options, 'cacheMiddleware')
+  const cache = new PageCache(store, options, 'cacheMiddleware')
   const { anonymousOnly } = options
 
   /** Answers from the store, or readies `response` for the handler. Says whether that must run. */
   async function prepare(request: In, response: Out): Promise<boolean> {
-    const visit = visitOf(request)
+    const incoming = pageRequestOf(request)
     // Earlier middleware may have marked this visitor's page as private already.
-    const excused = !visit || forbidsSharing(toHeaders(response.getHeaders()))
-    const arrival = excused ? 'bypass' : await pages.arrive(visit, request)
+    const bypassed = !incoming || forbidsSharing(toHeaders(response.getHeaders()))
+    const result = bypassed ? 'bypass' : await cache.lookup(incoming, request)
     if (response.headersSent) {
       // Something else, such as a timeout, has answered in the meantime.
-      if (arrival instanceof Render) void arrival.finish()
-    } else if (arrival instanceof Render) {
+      if (result instanceof Render) void result.finish()
+    } else if (result instanceof Render) {
       // Django's sessions add `Vary: Cookie`, and those of Express leave it to us.
       const hasSession = (): boolean => !anonymousOnly && 'session' in request
-      record(arrival, response, () => pages.tagsOf(request, response), hasSession)
-    } else if (typeof arrival === 'string') {
+      record(result, response, () => cache.tagsOf(request, response), hasSession)
+    } else if (typeof result === 'string') {
       const before = toHeaders(response.getHeaders())
-      applyChanges(response, before, addCacheStatus(new Headers(before), { fwd: arrival }))
+      applyChanges(response, before, addCacheStatus(new Headers(before), { fwd: result }))
     } else {
-      send(response, arrival)
+      send(response, result)
       return false
     }
     return true
@@ -58,7 +58,7 @@ export function cacheMiddleware<
   function middleware(request: In, response: Out, next: (error?: unknown) => void): void {
     prepare(request, response).then((needed) => needed && next(), next)
   }
-  return Object.assign(middleware, pages.purges)
+  return Object.assign(middleware, cache.purges)
 }
 
 function send(response: ServerResponse, { status, statusText, headers, body }: Page): void {

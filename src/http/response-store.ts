@@ -28,18 +28,18 @@ export interface Head {
   readonly redirectedTo?: string | undefined
 }
 
-export interface Whole extends Head {
+export interface CachedResponse extends Head {
   readonly body: Uint8Array<ArrayBuffer>
 }
 
 export interface Found {
-  readonly response?: Whole | undefined
+  readonly response?: CachedResponse | undefined
   readonly expiresAt?: number | null
-  /** The place's key, or that of the request's variant if variants are known. */
+  /** The request's key, or that of the request's variant if variants are known. */
   readonly key: string
 }
 
-interface StoredResponse extends Omit<Whole, 'headers'> {
+interface StoredResponse extends Omit<CachedResponse, 'headers'> {
   readonly headers: Array<[string, string]>
 }
 
@@ -50,13 +50,13 @@ interface Variants {
 }
 
 /** Why nothing was found for a request: nothing is known of its URL, or only other variants are. */
-export function missReason(place: CacheKey, { key }: Found): Reason {
-  return key === place.key ? 'uri-miss' : 'vary-miss'
+export function missReason(cacheKey: CacheKey, { key }: Found): Reason {
+  return key === cacheKey.key ? 'uri-miss' : 'vary-miss'
 }
 
 /**
  * Responses in one collection. Only `purge` can fail: elsewhere the store's failure is reported,
- * and the shelf acts as if it were empty.
+ * and this acts as if it were empty.
  */
 export class ResponseStore {
   constructor(readonly context: Context) {}
@@ -66,12 +66,12 @@ export class ResponseStore {
     return !session.readOnly && !calls.isShut && can(backend, 'storage')
   }
 
-  async find(place: CacheKey): Promise<Found> {
-    let { key } = place
+  async find(cacheKey: CacheKey): Promise<Found> {
+    let { key } = cacheKey
     try {
       const first = await this.#read(key)
       const list = first.value && 'vary' in first.value ? first.value : undefined
-      if (list) key = variantKey(place, list.vary)
+      if (list) key = variantKey(cacheKey, list.vary)
       const { value, expiresAt } = list ? await this.#read(key) : first
       if (!value || 'vary' in value || value.receivedAt < (list?.since ?? -Infinity)) return { key }
       return { key, expiresAt, response: { ...value, headers: new Headers(value.headers) } }
@@ -82,11 +82,11 @@ export class ResponseStore {
   }
 
   /** Counts a request as a hit or a miss, and keeps what a hit used from being evicted soon. */
-  count(place: CacheKey, { key }: Found, hit: boolean): void {
+  count(cacheKey: CacheKey, { key }: Found, hit: boolean): void {
     const { context } = this
     if (context.calls.isShut) return
-    if (hit && key !== place.key) {
-      context.backend.used?.(context.collection, context.keys.encode(place.key))
+    if (hit && key !== cacheKey.key) {
+      context.backend.used?.(context.collection, context.keys.encode(cacheKey.key))
     }
     tally(context, key, context.keys.encode(key), hit)
   }
@@ -102,23 +102,28 @@ export class ResponseStore {
     this.context.session.flights.end(flight)
   }
 
-  /** Keeps the responses that are on their way to `place` from being stored. */
+  /** Keeps the responses that are on their way to `cacheKey` from being stored. */
   overtake({ key }: CacheKey): void {
     const { session, collection, keys } = this.context
     session.flights.notice({ type: 'invalidate', collection, key: keys.encode(key) })
   }
 
   /** Stores a response under the tags of its flight, unless that has been overtaken. */
-  save(place: CacheKey, flight: Flight, response: Whole, expiresAt: number | null): Promise<void> {
+  save(
+    cacheKey: CacheKey,
+    flight: Flight,
+    response: CachedResponse,
+    expiresAt: number | null,
+  ): Promise<void> {
     return this.#change(async () => {
       const { redirectedTo, headers, ...rest } = response
       const value = { ...rest, headers: [...headers], ...(redirectedTo && { redirectedTo }) }
       const vary = varyNames(headers)
-      const key = vary.length > 0 ? variantKey(place, vary) : place.key
+      const key = vary.length > 0 ? variantKey(cacheKey, vary) : cacheKey.key
       const variants = { vary, since: rest.requestedAt }
       const [stored] = await Promise.all([
-        this.#write(key, value, flight, flight.tags ?? place.tags(), expiresAt),
-        vary.length > 0 && this.#listVariants(place, flight, variants, expiresAt),
+        this.#write(key, value, flight, flight.tags ?? cacheKey.tags(), expiresAt),
+        vary.length > 0 && this.#listVariants(cacheKey, flight, variants, expiresAt),
       ])
       if (stored) this.context.emit('set', key)
     })
@@ -145,15 +150,15 @@ export class ResponseStore {
 
   /** Makes the list of variants last as long as the last of them. */
   async #listVariants(
-    place: CacheKey,
+    cacheKey: CacheKey,
     flight: Flight,
     list: Variants,
     until: number | null,
   ): Promise<void> {
-    const { value: old, expiresAt } = await this.#read(place.key).catch(() => NOTHING)
+    const { value: old, expiresAt } = await this.#read(cacheKey.key).catch(() => NOTHING)
     const same = old && 'vary' in old && String(old.vary) === String(list.vary)
     if (same && (expiresAt ?? Infinity) >= (until ?? Infinity)) return
-    await this.#write(place.key, same ? old : list, flight, place.tags(), until)
+    await this.#write(cacheKey.key, same ? old : list, flight, cacheKey.tags(), until)
   }
 
   async #read(key: string): Promise<Read> {

@@ -4,7 +4,7 @@ import { addCacheStatus, type CacheStatus } from './headers/cache-status.js'
 type Line = Pick<Response, 'status' | 'statusText'>
 
 /** What `fetch` says about a response, and the constructor does not take. */
-export type Provenance = Partial<Pick<Response, 'url' | 'redirected' | 'type'>>
+export type ResponseOrigin = Partial<Pick<Response, 'url' | 'redirected' | 'type'>>
 
 export function hasBody(method: string, status: number): boolean {
   return method !== 'HEAD' && status !== 204 && status !== 205 && status !== 304
@@ -26,20 +26,20 @@ export function build(body: BodyInit | null, line: Line, headers: Headers): Resp
   return new Response(body, { status: line.status, statusText, headers })
 }
 
-/** Gives `response`, and its clones, members that differ from its own. */
-export function withMembers(
+/** Gives `response`, and its clones, properties that differ from its own. */
+export function withProperties(
   response: Response,
-  members: Provenance & { headers?: Headers },
+  properties: ResponseOrigin & { headers?: Headers },
 ): Response {
   const clone = response.clone.bind(response)
-  const all = { ...members, clone: () => withMembers(clone(), members) }
+  const all = { ...properties, clone: () => withProperties(clone(), properties) }
   for (const [name, value] of Object.entries(all)) {
     Object.defineProperty(response, name, { value, configurable: true, writable: true })
   }
   return response
 }
 
-export function provenanceOf({ url, redirected, type }: Response): Provenance {
+export function originOf({ url, redirected, type }: Response): ResponseOrigin {
   return { url, redirected, type }
 }
 
@@ -47,7 +47,7 @@ export function provenanceOf({ url, redirected, type }: Response): Provenance {
 export function passOn(response: Response, status: CacheStatus): Response {
   if (response.status < 200) return response
   const headers = addCacheStatus(new Headers(response.headers), status)
-  if (!canRebuild(response)) return withMembers(response, { headers })
+  if (!canRebuild(response)) return withProperties(response, { headers })
   const body = hasBody('GET', response.status) ? response.body : null
-  return withMembers(build(body, response, headers), provenanceOf(response))
+  return withProperties(build(body, response, headers), originOf(response))
 }

@@ -1,6 +1,6 @@
 import { startTimer } from '../basics/time.js'
 
-const STORE_PATIENCE = 2000
+const STORE_TIMEOUT = 2000
 
 /** The result of `work`, or `undefined` if it takes longer than `milliseconds`. */
 export function within<T>(milliseconds: number, work: Promise<T>): Promise<T | undefined> {
@@ -12,7 +12,7 @@ export function within<T>(milliseconds: number, work: Promise<T>): Promise<T | u
 
 /** Waits for a change so that the next request sees it, but lets no slow store hold a response up. */
 export async function waitForStore(change: Promise<unknown>): Promise<void> {
-  await within(STORE_PATIENCE, change)
+  await within(STORE_TIMEOUT, change)
 }
 
 /** The result of `work`, unless `signal` aborts first. The work itself goes on. */

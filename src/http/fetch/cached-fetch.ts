@@ -7,10 +7,10 @@ import { ResponseStore } from '../response-store.js'
 import { passOn } from '../responses.js'
 import { unlessAborted } from '../waiting.js'
 import {
-  type Asked,
-  askedOf,
   callOf,
+  type FetchArguments,
   isRequest,
+  parseArguments,
   requestDirectives,
   targetOf,
   urlTag,
@@ -51,15 +51,15 @@ export function cachedFetch(
 ): CachedFetch {
   const settings = settingsOf(options)
   const context = responsesOf(contextOf(store), options.maxBytes)
-  const shelf = new ResponseStore(context)
-  const lookup = new Lookup(shelf, settings)
+  const responses = new ResponseStore(context)
+  const lookup = new Lookup(responses, settings)
 
   async function cached(input: RequestInfo | URL, init?: RequestInit): Promise<Response> {
-    const asked = askedOf(input, init)
-    const { request, mode, signal, extras } = asked
+    const args = parseArguments(input, init)
+    const { request, mode, signal, extras } = args
     const cacheable = settings.methods.has(request.method.toUpperCase())
-    if (cacheable && mayUseCache(asked, init?.body)) {
-      return follow(asked, async (step) =>
+    if (cacheable && mayUseCache(args, init?.body)) {
+      return follow(args, async (step) =>
         lookup.answer(await unlessAborted(signal, callOf(step, settings))),
       )
     }
@@ -67,13 +67,13 @@ export function cachedFetch(
     const { referrer, referrerPolicy } = request
     const sent = { ...extras, signal: signal ?? null, referrer, referrerPolicy }
     const response = await (init ? fetch(request, { ...sent, cache: mode }) : fetch(request))
-    await invalidateAfter(shelf, settings, asked, response)
+    await invalidateAfter(responses, settings, args, response)
     return passOn(response, { fwd: cacheable ? 'bypass' : 'method' })
   }
 
   return Object.assign(cached, {
     invalidate: (url: RequestInfo | URL) =>
-      shelf.purge('invalidate', () => urlTag(checkedTarget(url))),
+      responses.purge('invalidate', () => urlTag(checkedTarget(url))),
     clear: () =>
       context.calls.run<number>(() => {
         const { backend, keys, collection, now } = context
@@ -92,7 +92,7 @@ function responsesOf(context: Context, budget: number | undefined): Context {
   return createContext(context.session, fetchCollection(context), options)
 }
 
-function mayUseCache({ request, mode }: Asked, body: RequestInit['body']): boolean {
+function mayUseCache({ request, mode }: FetchArguments, body: RequestInit['body']): boolean {
   const { headers, url, integrity } = request
   if (mode === 'no-store' || integrity || !/^https?:/.test(url)) return false
   // An upload that streams cannot be read ahead to make a key of it.

@@ -7,7 +7,7 @@ import { members } from '../headers/lists.js'
 import type { Settings } from './options.js'
 
 /** The arguments of `fetch`, in one form. */
-export interface Asked {
+export interface FetchArguments {
   readonly request: Request
   readonly mode: RequestCache
   /** The caller's own. That of a `Request` stops following it once the request is collected. */
@@ -17,13 +17,13 @@ export interface Asked {
 }
 
 /** A request that the cache may answer, with all that it takes to look it up. */
-export interface Call extends Asked {
+export interface Call extends FetchArguments {
   readonly url: URL
   readonly directives: Directives
   readonly body: Uint8Array<ArrayBuffer> | null
-  readonly place: CacheKey
+  readonly cacheKey: CacheKey
   /** Where a HEAD request finds the response to the same GET. */
-  readonly placeOfGet: CacheKey | undefined
+  readonly cacheKeyOfGet: CacheKey | undefined
 }
 
 /** A page's or a worker's `fetch` has a cache of its own, applies CORS and hides redirects. */
@@ -34,7 +34,7 @@ export const IN_BROWSER: boolean =
 const CREDENTIAL =
   /(^|[-_])(auth|authorization|authentication|cookie|jwt|(api)?key|password|secret|session|token)([-_]|$)/
 /** Headers that say how to use the cache, and not what to get. */
-const STEERING = ['cache-control', 'pragma', 'range']
+const CACHE_CONTROLS = ['cache-control', 'pragma', 'range']
 
 /** Not `instanceof`: some servers put a class of their own in the place of the global one. */
 export function isRequest(input: unknown): input is Request {
@@ -42,7 +42,10 @@ export function isRequest(input: unknown): input is Request {
 }
 
 /** Throws what `fetch` would for bad arguments. */
-export function askedOf(input: RequestInfo | URL, init: RequestInit | undefined): Asked {
+export function parseArguments(
+  input: RequestInfo | URL,
+  init: RequestInit | undefined,
+): FetchArguments {
   const given = isRequest(input) ? input : undefined
   const mode = init?.cache ?? given?.cache ?? 'default'
   // The constructor wants `mode: 'same-origin'` with this one, which means nothing on a server.
@@ -81,8 +84,8 @@ export function requestDirectives(headers: Headers): Directives {
   return byPragma ? new Map([['no-cache', '']]) : directivesOf(headers)
 }
 
-export async function callOf(asked: Asked, { partition, shared }: Settings): Promise<Call> {
-  const { request } = asked
+export async function callOf(args: FetchArguments, { partition, shared }: Settings): Promise<Call> {
+  const { request } = args
   const { method, headers, redirect } = request
   // Only a browser has cookies of its own to send, and servers disagree on the default.
   const credentials = IN_BROWSER ? request.credentials : 'same-origin'
@@ -95,7 +98,7 @@ export async function callOf(asked: Asked, { partition, shared }: Settings): Pro
   // CORS hides Vary, so there any header may be one that the response depends on.
   const identifying = [...headers].filter(([name]) =>
     isCrossOrigin(url)
-      ? !STEERING.includes(name)
+      ? !CACHE_CONTROLS.includes(name)
       : CREDENTIAL.test(name) || name === 'host' || (body && name === 'content-type'),
   )
   const identity = [
@@ -109,14 +112,18 @@ export async function callOf(asked: Asked, { partition, shared }: Settings): Pro
   ]
   const tags = (): string[] => [urlTag(url)]
   const select = (name: string): string | null => normalise(name, headers.get(name))
-  const placeOf = (label: string): CacheKey => ({ key: keyFor(label, url, identity), tags, select })
+  const cacheKeyOf = (label: string): CacheKey => ({
+    key: keyFor(label, url, identity),
+    tags,
+    select,
+  })
   return {
-    ...asked,
+    ...args,
     url,
     body,
     directives: requestDirectives(headers),
-    place: placeOf(method),
-    placeOfGet: method === 'HEAD' ? placeOf('GET') : undefined,
+    cacheKey: cacheKeyOf(method),
+    cacheKeyOfGet: method === 'HEAD' ? cacheKeyOf('GET') : undefined,
   }
 }
 

@@ -1,30 +1,33 @@
 import { can } from '../../backends/capabilities.js'
 import type { ResponseStore } from '../response-store.js'
 import { waitForStore } from '../waiting.js'
-import { type Asked, callOf, targetOf, urlTag } from './call.js'
+import { callOf, type FetchArguments, targetOf, urlTag } from './call.js'
 import type { Settings } from './options.js'
 
 const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS', 'TRACE', 'QUERY']
 
 /** Removes what a request may have changed on the server (RFC 9111 §4.4). It never fails. */
 export async function invalidateAfter(
-  shelf: ResponseStore,
+  responses: ResponseStore,
   settings: Settings,
-  asked: Asked,
+  args: FetchArguments,
   response: Response,
 ): Promise<void> {
-  const { request } = asked
+  const { request } = args
   const failed = response.status >= 400 && !response.redirected
-  if (SAFE_METHODS.includes(request.method) || failed || !shelf.isWritable) return
-  const { context } = shelf
+  if (SAFE_METHODS.includes(request.method) || failed || !responses.isWritable) return
+  const { context } = responses
 
   const remove = async (url: URL): Promise<unknown> => {
-    if (can(context.backend, 'purge')) return shelf.purge('invalidate', () => urlTag(url))
+    if (can(context.backend, 'purge')) return responses.purge('invalidate', () => urlTag(url))
     // Without tags, all that can be found is what this same user would get.
     const { headers, credentials } = request
     const head = new Request(url, { method: 'HEAD', headers, credentials })
-    const { place, placeOfGet = place } = await callOf({ ...asked, request: head }, settings)
-    return Promise.all([shelf.remove(place.key), shelf.remove(placeOfGet.key)])
+    const { cacheKey, cacheKeyOfGet = cacheKey } = await callOf(
+      { ...args, request: head },
+      settings,
+    )
+    return Promise.all([responses.remove(cacheKey.key), responses.remove(cacheKeyOfGet.key)])
   }
   const removals = affected(targetOf(request), response).map(remove)
   await waitForStore(Promise.all(removals).catch(context.session.errors.report))

@@ -5,18 +5,21 @@ import { members } from '../headers/lists.js'
 import { parseRange } from '../headers/range.js'
 import { announcedLength, storableHeaders } from '../headers/storable.js'
 import { sameEntityTag } from '../headers/validators.js'
-import type { Head, Whole } from '../response-store.js'
-import { build, hasBody, withMembers } from '../responses.js'
+import type { CachedResponse, Head } from '../response-store.js'
+import { build, hasBody, withProperties } from '../responses.js'
 import { type Call, followsByHand, IN_BROWSER, isCrossOrigin } from './call.js'
-import type { Standing } from './policy.js'
+import type { Freshness } from './policy.js'
 import { isFollowed } from './redirects.js'
 
 /** These describe the stored bytes, which a 304 does not change (RFC 9111 §3.2). */
-const OF_THE_BYTES = ['content-encoding', 'content-length', 'content-md5', 'content-range', 'etag']
+const BODY_HEADERS = ['content-encoding', 'content-length', 'content-md5', 'content-range', 'etag']
 const ZSTD_MAGIC = [0x28, 0xb5, 0x2f, 0xfd]
 
 /** The headers that ask whether `stored` is still good, where it is possible to ask. */
-export function conditionsFor(call: Call, stored: Whole | undefined): Array<[string, string]> {
+export function conditionsFor(
+  call: Call,
+  stored: CachedResponse | undefined,
+): Array<[string, string]> {
   // Across origins they would need a preflight, which few servers pass. Other methods get 412.
   if (!stored || stored.redirectedTo || call.body || isCrossOrigin(call.url)) return []
   if (call.mode === 'reload') return []
@@ -54,7 +57,11 @@ export function keepsBody({ request }: Call, head: Head): boolean {
 }
 
 /** The response with its body and headers that fit it, or nothing if the body was cut off. */
-export function complete(call: Call, head: Head, body: Whole['body']): Whole | undefined {
+export function complete(
+  call: Call,
+  head: Head,
+  body: CachedResponse['body'],
+): CachedResponse | undefined {
   const headers = storableHeaders(head.headers)
   if (!keepsBody(call, head)) return { ...head, headers, body }
   const decoded = wasDecoded(headers, body)
@@ -73,26 +80,31 @@ function wasDecoded(headers: Headers, body: Uint8Array): boolean {
   return codings.length > 0 && codings.every((coding) => known.includes(coding))
 }
 
-/** `stored` with the news of a 304, unless that is about another version (RFC 9111 §4.3.4). */
-export function freshen(stored: Whole, news: Head): Whole | undefined {
-  const [ours, theirs] = [stored.headers.get('etag'), news.headers.get('etag')]
+/** `stored` with the headers of a 304, unless that is about another version (RFC 9111 §4.3.4). */
+export function freshen(stored: CachedResponse, update: Head): CachedResponse | undefined {
+  const [ours, theirs] = [stored.headers.get('etag'), update.headers.get('etag')]
   if (ours !== null && theirs !== null && !sameEntityTag(ours, theirs)) return undefined
   const headers = new Headers(stored.headers)
   headers.delete('age')
   headers.delete('date')
-  for (const [name, value] of storableHeaders(news.headers)) {
-    if (!OF_THE_BYTES.includes(name)) headers.set(name, value)
+  for (const [name, value] of storableHeaders(update.headers)) {
+    if (!BODY_HEADERS.includes(name)) headers.set(name, value)
   }
-  return { ...stored, headers, requestedAt: news.requestedAt, receivedAt: news.receivedAt }
+  return { ...stored, headers, requestedAt: update.requestedAt, receivedAt: update.receivedAt }
 }
 
 /** A stored response as the caller gets it: all of it, or the range that was asked for. */
-export function replay(call: Call, stored: Whole, standing: Standing, how: CacheStatus): Response {
+export function replay(
+  call: Call,
+  stored: CachedResponse,
+  freshness: Freshness,
+  how: CacheStatus,
+): Response {
   const { url, request } = call
   const confirmed = how.fwdStatus === 304
-  const ttl = confirmed ? Math.max(0, standing.freshFor) : standing.freshFor
+  const ttl = confirmed ? Math.max(0, freshness.freshFor) : freshness.freshFor
   const headers = addCacheStatus(new Headers(stored.headers), { ...how, ttl })
-  if (!confirmed) headers.set('age', String(toSeconds(standing.age)))
+  if (!confirmed) headers.set('age', String(toSeconds(freshness.age)))
   let { body, status, statusText } = stored
   const ranged = status === 200 && request.method === 'GET'
   const range = ranged && parseRange(request.headers.get('range'), body.length)
@@ -104,7 +116,7 @@ export function replay(call: Call, stored: Whole, standing: Standing, how: Cache
     statusText = 'Partial Content'
   }
   const content = hasBody(request.method, status) ? body : null
-  return withMembers(build(content, { status, statusText }, headers), {
+  return withProperties(build(content, { status, statusText }, headers), {
     url: stored.redirectedTo ?? url.href,
     redirected: stored.redirectedTo !== undefined,
     type: isCrossOrigin(url) ? 'cors' : 'basic',

@@ -11,7 +11,7 @@ import type { Settings } from './options.js'
 
 const DAY = 86_400_000
 /** How long a stale response is kept for revalidation, `max-stale` and `force-cache`. */
-const AFTERLIFE = 7 * DAY
+const STALE_RETENTION = 7 * DAY
 
 /** Cacheable without saying so (RFC 9110 §15.1). */
 const HEURISTIC = [200, 203, 204, 300, 301, 308, 404, 405, 410, 414, 501]
@@ -21,7 +21,7 @@ const UNDERSTOOD = [...HEURISTIC, 201, 202, 302, 303, 307, 400, 403, 500, 502, 5
 const PARTIAL = [206, 304, 412, 416]
 
 /** A response as the rules see it at one moment. Times are milliseconds. */
-export interface Standing {
+export interface Freshness {
   readonly directives: Directives
   /** Its age, counting the time in other caches. */
   readonly age: number
@@ -34,7 +34,7 @@ export interface Standing {
   readonly ifError: number
 }
 
-export function assess(head: Head, settings: Settings, now: number): Standing {
+export function freshnessOf(head: Head, settings: Settings, now: number): Freshness {
   const { headers, requestedAt, receivedAt } = head
   const { shared, ttl } = settings
   const directives = directivesOf(headers)
@@ -96,22 +96,22 @@ export function shouldStore(call: Call, head: Head, settings: Settings): boolean
   const addresses = [head.redirectedTo, headers.get('location'), headers.get('content-location')]
   if (addresses.some((address) => /^([a-z]+:)?\/\/[^/?#]*@/i.test(address ?? ''))) return false
 
-  const standing = assess(head, settings, receivedAt)
-  if (standing.freshFor + graceOf(standing) > 0) return true
-  const stated = statedLifetime(headers, standing.directives, settings.shared, receivedAt)
+  const freshness = freshnessOf(head, settings, receivedAt)
+  if (freshness.freshFor + staleWindow(freshness) > 0) return true
+  const stated = statedLifetime(headers, freshness.directives, settings.shared, receivedAt)
   if (stated === undefined && !HEURISTIC.includes(status)) return false
   const validated = headers.has('etag') || headers.has('last-modified')
-  return validated || call.mode === 'force-cache' || (stated !== undefined && standing.mayBeStale)
+  return validated || call.mode === 'force-cache' || (stated !== undefined && freshness.mayBeStale)
 }
 
-function graceOf({ mayBeStale, whileRevalidating, ifError }: Standing): number {
+function staleWindow({ mayBeStale, whileRevalidating, ifError }: Freshness): number {
   return mayBeStale ? Math.max(whileRevalidating, ifError) : 0
 }
 
 /** When the store may drop a response, which is well after it has gone stale. */
 export function keepUntil(head: Head, settings: Settings): number | null {
-  const standing = assess(head, settings, head.receivedAt)
-  const useful = Math.max(0, standing.freshFor) + Math.max(graceOf(standing), AFTERLIFE)
+  const freshness = freshnessOf(head, settings, head.receivedAt)
+  const useful = Math.max(0, freshness.freshFor) + Math.max(staleWindow(freshness), STALE_RETENTION)
   return deadline(head.receivedAt, useful)
 }
 
@@ -123,33 +123,33 @@ export function supersedes(status: number): boolean {
 /** `refresh` is to serve the response now and to ask for a new one in the background. */
 export type Verdict = 'serve' | 'refresh' | 'ask'
 
-export function judge(call: Call, standing: Standing): Verdict {
-  const { mode, directives: asked } = call
-  const { age, freshFor, mayBeStale, directives } = standing
-  if (mode === 'reload' || asked.has('no-cache')) return 'ask'
+export function judge(call: Call, freshness: Freshness): Verdict {
+  const { mode, directives: requested } = call
+  const { age, freshFor, mayBeStale, directives } = freshness
+  if (mode === 'reload' || requested.has('no-cache')) return 'ask'
   if (mode === 'force-cache' || mode === 'only-if-cached') {
     return freshFor > 0 || mayBeStale ? 'serve' : 'ask'
   }
   // RFC 8246: a response that never changes is not worth asking about while it is fresh.
   if (mode === 'no-cache') return freshFor > 0 && directives.has('immutable') ? 'serve' : 'ask'
 
-  const [maxAge, minFresh] = [timeIn(asked, 'max-age'), timeIn(asked, 'min-fresh')]
+  const [maxAge, minFresh] = [timeIn(requested, 'max-age'), timeIn(requested, 'min-fresh')]
   if (age >= (maxAge ?? Infinity) || freshFor < (minFresh ?? -Infinity)) return 'ask'
   if (freshFor > 0) return 'serve'
   if (!mayBeStale) return 'ask'
-  const maxStale = asked.get('max-stale') === '' ? Infinity : timeIn(asked, 'max-stale')
+  const maxStale = requested.get('max-stale') === '' ? Infinity : timeIn(requested, 'max-stale')
   if (maxStale !== undefined) return -freshFor <= maxStale ? 'serve' : 'ask'
-  return maxAge === undefined && -freshFor < standing.whileRevalidating ? 'refresh' : 'ask'
+  return maxAge === undefined && -freshFor < freshness.whileRevalidating ? 'refresh' : 'ask'
 }
 
 /** Whether a response may stand in for a failure: of the network, or with `status` (RFC 5861 §4). */
-export function mayStandIn(call: Call, standing: Standing, status = 503): boolean {
+export function mayFallBack(call: Call, freshness: Freshness, status = 503): boolean {
   const { mode, directives, request } = call
   if (![500, 502, 503, 504].includes(status)) return false
   // The reload button asks a service worker with `no-cache`, and has to work offline too.
   const insists = mode === 'no-cache' && !(IN_BROWSER && request.mode === 'navigate')
   if (mode === 'reload' || insists || directives.has('no-cache')) return false
-  const allowance = Math.max(standing.ifError, timeIn(directives, 'stale-if-error') ?? 0)
-  const { freshFor, mayBeStale } = standing
+  const allowance = Math.max(freshness.ifError, timeIn(directives, 'stale-if-error') ?? 0)
+  const { freshFor, mayBeStale } = freshness
   return allowance > 0 && -freshFor < allowance && (freshFor > 0 || mayBeStale)
 }

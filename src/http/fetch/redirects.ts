@@ -1,10 +1,10 @@
-import { withMembers } from '../responses.js'
-import { type Asked, followsByHand } from './call.js'
+import { withProperties } from '../responses.js'
+import { type FetchArguments, followsByHand } from './call.js'
 
 const REDIRECTS = [301, 302, 303, 307, 308]
 const MAX_REDIRECTS = 20
 /** The headers that `fetch` drops when a redirect leads to another origin. */
-const OF_THE_ORIGIN = ['authorization', 'proxy-authorization', 'cookie', 'host']
+const ORIGIN_HEADERS = ['authorization', 'proxy-authorization', 'cookie', 'host']
 
 /** Whether a response is a redirect that `follow` goes on from, so that no caller sees it. */
 export function isFollowed(
@@ -16,16 +16,16 @@ export function isFollowed(
 
 /** Follows redirects as `fetch` does, but with each step going through the cache. */
 export async function follow(
-  first: Asked,
-  step: (asked: Asked) => Promise<Response>,
+  first: FetchArguments,
+  step: (args: FetchArguments) => Promise<Response>,
 ): Promise<Response> {
-  let asked = first
+  let args = first
   for (let count = 0; count <= MAX_REDIRECTS; count++) {
-    const response = await step(asked)
-    if (!isFollowed(asked.request, response)) {
-      return count > 0 ? withMembers(response, { redirected: true }) : response
+    const response = await step(args)
+    if (!isFollowed(args.request, response)) {
+      return count > 0 ? withProperties(response, { redirected: true }) : response
     }
-    asked = { ...asked, request: redirected(asked.request, response.headers) }
+    args = { ...args, request: redirected(args.request, response.headers) }
   }
   throw new TypeError(`The request was redirected more than ${MAX_REDIRECTS} times.`)
 }
@@ -43,7 +43,7 @@ function redirected(request: Request, answer: Headers): Request {
     throw new TypeError(`The request may not be redirected to ${to.protocol}//${to.host}.`)
   }
   const headers = new Headers(request.headers)
-  if (crossing) for (const name of OF_THE_ORIGIN) headers.delete(name)
+  if (crossing) for (const name of ORIGIN_HEADERS) headers.delete(name)
   const { method, mode, credentials, referrer, referrerPolicy } = request
   return new Request(to, { method, headers, mode, credentials, referrer, referrerPolicy })
 }

@@ -1,7 +1,7 @@
 /** Between the messages of `node:http` and those of the web. */
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http'
 import { members } from '../headers/lists.js'
-import type { Visit } from './render.js'
+import type { PageRequest } from './render.js'
 
 /** What Express adds to a request. Its `protocol` and `hostname` go by `trust proxy`. */
 interface ExpressParts {
@@ -11,7 +11,7 @@ interface ExpressParts {
 }
 
 /** Gives nothing for a request whose URL or headers the web's classes refuse. */
-export function visitOf(request: IncomingMessage & ExpressParts): Visit | undefined {
+export function pageRequestOf(request: IncomingMessage & ExpressParts): PageRequest | undefined {
   const { method = 'GET', originalUrl: path = request.url ?? '', hostname = '' } = request
   const protocol = request.protocol ?? ('encrypted' in request.socket ? 'https' : 'http')
   const host = String(request.headers.host ?? request.headers[':authority'] ?? '')
@@ -57,7 +57,7 @@ export function applyChanges(response: ServerResponse, before: Headers, after: H
 }
 
 /** Moves the arguments of `writeHead` after the status onto `response`, where they can be read. */
-export function absorbHead(response: ServerResponse, [first, second]: unknown[]): void {
+export function applyHead(response: ServerResponse, [first, second]: unknown[]): void {
   if (typeof first === 'string') response.statusMessage = first
   const fields = (typeof first === 'string' ? second : (second ?? first)) ?? {}
   if (!Array.isArray(fields)) {

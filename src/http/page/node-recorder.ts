@@ -2,7 +2,7 @@ import type { ServerResponse } from 'node:http'
 import { concat } from '../../basics/bytes.js'
 import { addCacheStatus } from '../headers/cache-status.js'
 import { varyNames } from '../headers/lists.js'
-import { absorbHead, applyChanges, toHeaders } from './node-messages.js'
+import { applyChanges, applyHead, toHeaders } from './node-messages.js'
 import { patchVary } from './patch.js'
 import { isShareable } from './policy.js'
 import type { Render } from './render.js'
@@ -31,22 +31,22 @@ export function record(
     void render.finish()
   }
   const collect = ([chunk, encoding]: unknown[]): void => {
-    if (!chunks || ending || render.visit.method === 'HEAD') return
+    if (!chunks || ending || render.incoming.method === 'HEAD') return
     if (typeof chunk !== 'string' && !(chunk instanceof Uint8Array)) return
     const named = typeof encoding === 'string' ? (encoding as BufferEncoding) : undefined
     length += Buffer.byteLength(chunk, named)
-    if (length > render.terms.limit) chunks = undefined
+    if (length > render.settings.limit) chunks = undefined
     chunks?.push(typeof chunk === 'string' ? Buffer.from(chunk, named) : Buffer.from(chunk))
   }
 
   methods.writeHead = (status, ...rest) => {
     // If `tags` throws, the server's error page goes out without us.
     methods.writeHead = writeHead
-    absorbHead(response, rest)
+    applyHead(response, rest)
     if (hasSession()) patchVary(response, 'Cookie')
     const before = toHeaders(response.getHeaders())
     const headers = new Headers(before)
-    const borrowed = [...earlier.keys()].filter(
+    const inherited = [...earlier.keys()].filter(
       (name) => earlier.get(name) === before.get(name) && !ESSENTIAL.test(name),
     )
     // HTTP/2 has no reason phrase, and warns whoever asks for it.
@@ -55,13 +55,13 @@ export function record(
     // The first `write` or `end` gets here with its chunk collected. If `admit` throws, it is dropped.
     const early = chunks
     chunks = undefined
-    if (render.admit(head, tags, borrowed)) chunks = early
+    if (render.admit(head, tags, inherited)) chunks = early
     applyChanges(response, before, headers)
     const check = (): void => {
       if (!chunks || !turnedPrivate(render, headers, toHeaders(response.getHeaders()))) return
       giveUp()
       if (response.headersSent) return
-      takeBack(response, headers, addCacheStatus(new Headers(before), { fwd: render.reason }))
+      restoreHeaders(response, headers, addCacheStatus(new Headers(before), { fwd: render.reason }))
     }
     return watching(response, () => writeHead.call(response, status), check)
   }
@@ -86,7 +86,7 @@ export function record(
 }
 
 /** Undoes what we added to a page that is not stored after all, lest other caches keep it. */
-function takeBack(response: ServerResponse, ours: Headers, plain: Headers): void {
+function restoreHeaders(response: ServerResponse, ours: Headers, plain: Headers): void {
   for (const name of ['cache-control', 'cache-status', 'etag', 'expires']) {
     if (response.getHeader(name) !== ours.get(name)) continue
     const value = plain.get(name)
@@ -115,11 +115,11 @@ function watching(response: ServerResponse, work: () => unknown, check: () => vo
  * Middleware that came before us changes the headers after us, as sessions do for their cookie.
  * `Accept-Encoding` is harmless: what compresses out there also compresses our hits.
  */
-function turnedPrivate({ visit }: Render, ours: Headers, sent: Headers): boolean {
+function turnedPrivate({ incoming }: Render, ours: Headers, sent: Headers): boolean {
   const known = [...varyNames(ours), 'accept-encoding']
   if (varyNames(sent).some((name) => !known.includes(name))) return true
   const judged = new Headers(sent)
   // With `serverOnly`, we have made it private ourselves.
   if (sent.get('cache-control') === ours.get('cache-control')) judged.set('cache-control', 'public')
-  return !isShareable(visit.headers, judged)
+  return !isShareable(incoming.headers, judged)
 }

@@ -5,16 +5,16 @@ import { formatDate } from '../headers/dates.js'
 import { statedAge, statedLifetime } from '../headers/freshness.js'
 import { varyNames } from '../headers/lists.js'
 import { isEndless, setsCookie } from '../headers/storable.js'
-import type { Whole } from '../response-store.js'
+import type { CachedResponse } from '../response-store.js'
 import { patchCacheControl, patchVary } from './patch.js'
 
 /** A page, ready to be sent. */
-export interface Page extends Pick<Whole, 'status' | 'statusText' | 'headers'> {
-  readonly body: Whole['body'] | null
+export interface Page extends Pick<CachedResponse, 'status' | 'statusText' | 'headers'> {
+  readonly body: CachedResponse['body'] | null
 }
 
 /** A 304 repeats all of the page's headers but these (RFC 9110 §15.4.5). */
-const OF_THE_BODY = /^content-(type|length|encoding|language|disposition|range|digest)$/
+const BODY_HEADERS = /^content-(type|length|encoding|language|disposition|range|digest)$/
 
 /** Whether a page says of itself that no cache is to share it. */
 export function forbidsSharing(response: Headers): boolean {
@@ -59,6 +59,6 @@ export function keepFromClients(response: Headers): void {
 }
 
 export function notModified(response: Headers): Page {
-  const headers = new Headers([...response].filter(([name]) => !OF_THE_BODY.test(name)))
+  const headers = new Headers([...response].filter(([name]) => !BODY_HEADERS.test(name)))
   return { status: 304, statusText: 'Not Modified', headers, body: null }
 }

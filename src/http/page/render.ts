@@ -4,12 +4,12 @@ import { deadline } from '../../store/writes.js'
 import { allTags, type CacheKey } from '../cache-key.js'
 import { addCacheStatus, type Reason } from '../headers/cache-status.js'
 import { announcedLength, storableHeaders } from '../headers/storable.js'
-import type { Head, ResponseStore, Whole } from '../response-store.js'
+import type { CachedResponse, Head, ResponseStore } from '../response-store.js'
 import { patchVary } from './patch.js'
 import { addCachingHeaders, forbidsSharing, isShareable, lifetimeOf } from './policy.js'
 
 /** A request, whatever the server. */
-export interface Visit {
+export interface PageRequest {
   readonly method: string
   readonly url: URL
   /** The URL as the handler sees it, in parts, which may say more than `url` does. */
@@ -25,8 +25,8 @@ export interface Visit {
 export type Outcome = 'stored' | 'failed' | 'refused' | 'unshareable'
 
 /** What all the renders of one page cache have in common. */
-export interface Terms {
-  readonly shelf: ResponseStore
+export interface PageSettings {
+  readonly responses: ResponseStore
   readonly ttl: number
   readonly vary: readonly string[]
   /** The longest body that is stored. */
@@ -47,18 +47,18 @@ export class Render {
   readonly #requestedAt: number
 
   constructor(
-    readonly terms: Terms,
-    readonly visit: Visit,
-    readonly place: CacheKey,
+    readonly settings: PageSettings,
+    readonly incoming: PageRequest,
+    readonly cacheKey: CacheKey,
     readonly reason: Reason,
   ) {
-    const { shelf } = terms
-    this.#requestedAt = shelf.context.now()
-    this.flight = shelf.expect(place)
+    const { responses } = settings
+    this.#requestedAt = responses.context.now()
+    this.flight = responses.expect(cacheKey)
     this.outcome = new Promise((resolve) => {
       this.#settle = (outcome) => {
         this.#admitted = undefined
-        shelf.release(this.flight)
+        responses.release(this.flight)
         resolve(outcome)
       }
     })
@@ -66,28 +66,28 @@ export class Render {
 
   /**
    * Says whether the body is wanted, and changes `headers` to what the visitor is to get. Those
-   * that are `borrowed` come from outside the handler with every request, and are not stored.
+   * that are `inherited` come from outside the handler with every request, and are not stored.
    */
   admit(
     { status, statusText, headers }: Pick<Head, 'status' | 'statusText' | 'headers'>,
     tags: () => readonly string[] | undefined,
-    borrowed: readonly string[] = [],
+    inherited: readonly string[] = [],
   ): boolean {
-    const { shelf, ttl, vary, limit, present } = this.terms
-    const receivedAt = shelf.context.now()
+    const { responses, ttl, vary, limit, present } = this.settings
+    const receivedAt = responses.context.now()
     patchVary(headers, vary)
     const lifetime = lifetimeOf(headers, ttl, receivedAt)
-    const shareable = isShareable(this.visit.headers, headers)
-    let stored = status === 200 && shareable && lifetime > 0 && shelf.isWritable
-    stored &&= this.visit.method === 'HEAD' || !(announcedLength(headers) > limit)
+    const shareable = isShareable(this.incoming.headers, headers)
+    let stored = status === 200 && shareable && lifetime > 0 && responses.isWritable
+    stored &&= this.incoming.method === 'HEAD' || !(announcedLength(headers) > limit)
     if (stored) {
-      this.flight.tags = allTags(tags(), this.place)
+      this.flight.tags = allTags(tags(), this.cacheKey)
       stored = !this.flight.isOvertaken
     }
     if (stored) {
       addCachingHeaders(headers, lifetime, receivedAt)
       const kept = storableHeaders(headers)
-      for (const name of borrowed) kept.delete(name)
+      for (const name of inherited) kept.delete(name)
       const head = { status, statusText, headers: kept, requestedAt: this.#requestedAt, receivedAt }
       this.#admitted = { head, expiresAt: deadline(receivedAt, lifetime) }
     } else if (forbidsSharing(headers)) {
@@ -102,14 +102,14 @@ export class Render {
   }
 
   /** Stores the page that was admitted. Without a body, or with a wrong one, it gives up. */
-  async finish(body?: Whole['body']): Promise<void> {
+  async finish(body?: CachedResponse['body']): Promise<void> {
     if (this.isComplete) return
     if (!this.#admitted || !body) return this.#settle('failed')
     const { head, expiresAt } = this.#admitted
-    const announced = this.visit.method === 'HEAD' ? Number.NaN : announcedLength(head.headers)
+    const announced = this.incoming.method === 'HEAD' ? Number.NaN : announcedLength(head.headers)
     if (announced >= 0 && announced !== body.length) return this.#settle('failed')
     this.isComplete = true
-    await this.terms.shelf.save(this.place, this.flight, { ...head, body }, expiresAt)
+    await this.settings.responses.save(this.cacheKey, this.flight, { ...head, body }, expiresAt)
     this.#settle('stored')
   }
 }

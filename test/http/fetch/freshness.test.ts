@@ -124,21 +124,21 @@ describe('what the request asks for', () => {
 
 describe('revalidation', () => {
   const versioned =
-    (first, news = {}) =>
+    (first, update = {}) =>
     (request, response) => {
       const conditional = request.headers['if-none-match'] ?? request.headers['if-modified-since']
-      if (conditional) response.writeHead(304, news).end()
+      if (conditional) response.writeHead(304, update).end()
       else response.writeHead(200, 'Fine', { 'x-kept': 'a', 'x-new': 'a', ...first }).end('body')
     }
 
   test('a bare 304 gives the stored status and body, with merged headers', async () => {
-    const news = {
+    const update = {
       'x-new': 'b',
       'content-length': '0',
       'set-cookie': 'a=b',
       ...control('max-age=9'),
     }
-    const { get, text, requests } = await rig(versioned({ etag: '"v1"', age: '500' }, news))
+    const { get, text, requests } = await rig(versioned({ etag: '"v1"', age: '500' }, update))
     await text()
     const again = await get()
     expect([again.status, again.statusText, await again.text()]).toEqual([200, 'Fine', 'body'])
@@ -163,8 +163,8 @@ describe('revalidation', () => {
   })
 
   test('a 304 about another version freshens nothing', async () => {
-    const news = { etag: '"v2"', ...control('max-age=60') }
-    const { text, requests } = await rig(versioned({ etag: '"v1"' }, news))
+    const update = { etag: '"v2"', ...control('max-age=60') }
+    const { text, requests } = await rig(versioned({ etag: '"v1"' }, update))
     expect([await text(), await text(), await text()]).toEqual(['body', 'body', 'body'])
     expect(requests).toHaveLength(3)
   })

@@ -7,7 +7,7 @@ import { toSeconds } from '../headers/cache-control.js'
 import { addCacheStatus, type CacheStatus, type Reason } from '../headers/cache-status.js'
 import { statedAge } from '../headers/freshness.js'
 import { isNotModified } from '../headers/validators.js'
-import { type Found, missReason, ResponseStore, type Whole } from '../response-store.js'
+import { type CachedResponse, type Found, missReason, ResponseStore } from '../response-store.js'
 import { within } from '../waiting.js'
 import {
   DEFAULT_MAX_RESPONSE_BYTES,
@@ -17,7 +17,7 @@ import {
 } from './options.js'
 import { patchVary } from './patch.js'
 import { keepFromClients, notModified, type Page, suits } from './policy.js'
-import { Render, type Terms, type Visit } from './render.js'
+import { type PageRequest, type PageSettings, Render } from './render.js'
 
 /** A visitor may wait for the render that shows `Vary`, for that of their variant, and for a retry. */
 const MAX_WAITS = 3
@@ -25,10 +25,10 @@ const MAX_WAITS = 3
 const MAX_UNSHAREABLE = 1000
 
 /** The page cache, apart from how a server gets requests and sends responses. */
-export class Pages<In, Out> {
+export class PageCache<In, Out> {
   readonly #options: PageCacheOptions<In, Out>
   readonly #prefix: string
-  readonly #terms: Terms
+  readonly #settings: PageSettings
   readonly #renders = new Map<string, Render>()
   /** Pages that were private last time, and whose renders nobody should wait for. */
   readonly #unshareable = new Set<string>()
@@ -41,8 +41,8 @@ export class Pages<In, Out> {
     const { ttl, prefix = '', vary = [], anonymousOnly, serverOnly } = options
     this.#options = { ...options }
     this.#prefix = prefix
-    this.#terms = {
-      shelf: new ResponseStore(context),
+    this.#settings = {
+      responses: new ResponseStore(context),
       ttl: ttl === undefined ? context.ttl : toMilliseconds(ttl, 'ttl'),
       vary,
       limit: options.maxResponseBytes ?? DEFAULT_MAX_RESPONSE_BYTES,
@@ -55,42 +55,43 @@ export class Pages<In, Out> {
   }
 
   readonly purges: PagePurges = {
-    invalidate: (url) => this.#terms.shelf.purge('invalidate', () => this.#tag(addressOf(url))),
-    clear: () => this.#terms.shelf.purge('clear', () => this.#tag()),
+    invalidate: (url) =>
+      this.#settings.responses.purge('invalidate', () => this.#tag(addressOf(url))),
+    clear: () => this.#settings.responses.purge('clear', () => this.#tag()),
   }
 
   /** A stored page, or the render to make one, or why the cache has no part in this visit. */
-  async arrive(visit: Visit, request: In): Promise<Page | Render | Reason> {
-    const { method, headers } = visit
+  async lookup(incoming: PageRequest, request: In): Promise<Page | Render | Reason> {
+    const { method, headers } = incoming
     if (method !== 'GET' && method !== 'HEAD') return 'method'
     if (headers.has('range') || headers.has('upgrade')) return 'bypass'
-    if (!(await this.#isWelcome(headers, request))) return 'bypass'
+    if (!(await this.#isCacheable(headers, request))) return 'bypass'
 
-    const { shelf } = this.#terms
-    const place = this.#placeOf(visit, method)
+    const { responses } = this.#settings
+    const cacheKey = this.#cacheKeyOf(incoming, method)
     let how: CacheStatus = {}
     for (let waits = 0; ; waits++) {
       const storedCount = this.#storedCount
-      const [where, found] = await this.#find(visit, place)
+      const [where, found] = await this.#find(incoming, cacheKey)
       if (found.response) {
-        shelf.count(where, found, true)
-        return this.#pageOf(visit, found.response, { ...how, ttl: this.#timeLeft(found) })
+        responses.count(where, found, true)
+        return this.#pageOf(incoming, found.response, { ...how, ttl: this.#timeLeft(found) })
       }
-      const reason = missReason(place, found)
+      const reason = missReason(cacheKey, found)
       // A page for a visitor with `Authorization` is seldom for one without, so they wait apart.
       const id = `${headers.has('authorization')} ${found.key}`
       const other = this.#unshareable.has(id) ? undefined : this.#renders.get(id)
       if (waits < MAX_WAITS && other && !other.flight.isOvertaken) {
         if (!other.isComplete) how = { fwd: reason, collapsed: true }
-        const outcome = await within(shelf.context.session.timeout, other.outcome)
+        const outcome = await within(responses.context.session.timeout, other.outcome)
         // After a timeout, or a page that may not be stored, another wait would end the same way.
         if (outcome !== 'stored' && outcome !== 'failed') waits = MAX_WAITS
         continue
       }
       // A page was stored while we looked, and it may be this one.
       if (waits === 0 && storedCount !== this.#storedCount) continue
-      shelf.count(place, found, false)
-      return this.#start(id, new Render(this.#terms, visit, place, reason))
+      responses.count(cacheKey, found, false)
+      return this.#start(id, new Render(this.#settings, incoming, cacheKey, reason))
     }
   }
 
@@ -99,7 +100,7 @@ export class Pages<In, Out> {
     return typeof tags === 'function' ? tags(request, response) : tags
   }
 
-  async #isWelcome(headers: Headers, request: In): Promise<boolean> {
+  async #isCacheable(headers: Headers, request: In): Promise<boolean> {
     const { anonymousOnly } = this.#options
     if (typeof anonymousOnly !== 'function') {
       return !anonymousOnly || !(headers.has('cookie') || headers.has('authorization'))
@@ -110,19 +111,20 @@ export class Pages<In, Out> {
   }
 
   /** HEAD is answered from the page of GET if that is there. */
-  async #find(visit: Visit, place: CacheKey): Promise<[CacheKey, Found]> {
+  async #find(incoming: PageRequest, cacheKey: CacheKey): Promise<[CacheKey, Found]> {
     const look = async (where: CacheKey): Promise<[CacheKey, Found]> => {
-      const found = await this.#terms.shelf.find(where)
-      const usable = found.response && suits(visit.headers, found.response.headers)
+      const found = await this.#settings.responses.find(where)
+      const usable = found.response && suits(incoming.headers, found.response.headers)
       return [where, usable ? found : { key: found.key }]
     }
-    const ofGet = visit.method === 'HEAD' ? await look(this.#placeOf(visit, 'GET')) : undefined
-    return ofGet?.[1].response ? ofGet : look(place)
+    const ofGet =
+      incoming.method === 'HEAD' ? await look(this.#cacheKeyOf(incoming, 'GET')) : undefined
+    return ofGet?.[1].response ? ofGet : look(cacheKey)
   }
 
   #start(id: string, render: Render): Render {
     const { tags } = this.#options
-    if (typeof tags !== 'function') render.flight.tags = allTags(tags, render.place)
+    if (typeof tags !== 'function') render.flight.tags = allTags(tags, render.cacheKey)
     this.#renders.set(id, render)
     void render.outcome.then((outcome) => {
       if (this.#renders.get(id) === render) this.#renders.delete(id)
@@ -135,24 +137,24 @@ export class Pages<In, Out> {
   }
 
   #timeLeft({ expiresAt }: Found): number {
-    return (expiresAt ?? Infinity) - this.#terms.shelf.context.now()
+    return (expiresAt ?? Infinity) - this.#settings.responses.context.now()
   }
 
-  #pageOf(visit: Visit, stored: Whole, how: CacheStatus): Page {
+  #pageOf(incoming: PageRequest, stored: CachedResponse, how: CacheStatus): Page {
     const { status, statusText, headers, body, receivedAt } = stored
-    const now = this.#terms.shelf.context.now()
+    const now = this.#settings.responses.context.now()
     headers.set('age', String(toSeconds(statedAge(headers) + Math.max(0, now - receivedAt))))
     if (body.length > 0) headers.set('content-length', String(body.length))
-    this.#terms.present(headers)
+    this.#settings.present(headers)
     addCacheStatus(headers, how)
-    if (isNotModified(visit.headers, headers, now)) return notModified(headers)
-    return { status, statusText, headers, body: visit.method === 'HEAD' ? null : body }
+    if (isNotModified(incoming.headers, headers, now)) return notModified(headers)
+    return { status, statusText, headers, body: incoming.method === 'HEAD' ? null : body }
   }
 
-  #placeOf({ url, address, headers }: Visit, method: string): CacheKey {
+  #cacheKeyOf({ url, address, headers }: PageRequest, method: string): CacheKey {
     const path = url.pathname + url.search
     return {
-      key: keyFor(`page:${method}`, url, [this.#prefix, this.#terms.vary, ...address]),
+      key: keyFor(`page:${method}`, url, [this.#prefix, this.#settings.vary, ...address]),
       tags: () => [this.#tag(), this.#tag(path), this.#tag(url.origin + path)],
       select: (name) => headers.get(name),
     }

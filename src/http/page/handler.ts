@@ -3,10 +3,10 @@ import { aFunction } from '../../basics/arguments.js'
 import { invalid } from '../../basics/errors.js'
 import { BodyTee } from '../body-tee.js'
 import { isNotModified } from '../headers/validators.js'
-import type { Whole } from '../response-store.js'
+import type { CachedResponse } from '../response-store.js'
 import { build, canRebuild, discard, hasBody, passOn } from '../responses.js'
 import type { PageCacheOptions, PagePurges } from './options.js'
-import { Pages } from './pages.js'
+import { PageCache } from './page-cache.js'
 import { notModified } from './policy.js'
 import { Render } from './render.js'
 
@@ -26,32 +26,32 @@ export function cachePage<Rest extends unknown[] = []>(
   handler: (request: Request, ...rest: Rest) => Response | Promise<Response>,
   options: PageCacheOptions = {},
 ): CachedHandler<Rest> {
-  const pages = new Pages(store, options, 'cachePage')
+  const cache = new PageCache(store, options, 'cachePage')
   aFunction(handler, 'The handler')
 
   async function cached(request: Request, ...rest: Rest): Promise<Response> {
     const { method, headers } = request
     const url = new URL(request.url)
     url.hash = ''
-    const arrival = await pages.arrive({ method, headers, url, address: [url.href] }, request)
-    if (typeof arrival === 'string') {
+    const result = await cache.lookup({ method, headers, url, address: [url.href] }, request)
+    if (typeof result === 'string') {
       const response = await handler(request, ...rest)
       // Some servers take no response at all for a connection that was upgraded.
-      return response && passOn(response, { fwd: arrival })
+      return response && passOn(response, { fwd: result })
     }
-    if (!(arrival instanceof Render)) return build(arrival.body, arrival, arrival.headers)
+    if (!(result instanceof Render)) return build(result.body, result, result.headers)
     try {
-      return await record(pages, arrival, request, await handler(request, ...rest))
+      return await record(cache, result, request, await handler(request, ...rest))
     } catch (error) {
-      void arrival.finish()
+      void result.finish()
       throw error
     }
   }
-  return Object.assign(cached, pages.purges)
+  return Object.assign(cached, cache.purges)
 }
 
 async function record(
-  pages: Pages<Request, Response>,
+  cache: PageCache<Request, Response>,
   render: Render,
   request: Request,
   response: Response,
@@ -65,18 +65,18 @@ async function record(
   const { status, statusText } = response
   const headers = new Headers(response.headers)
   const head = { status, statusText, headers }
-  if (!render.admit(head, () => pages.tagsOf(request, response))) {
+  if (!render.admit(head, () => cache.tagsOf(request, response))) {
     return build(hasBody('GET', status) ? response.body : null, head, headers)
   }
 
   const source = request.method === 'HEAD' ? discard(response.body) : response.body
-  const unchanged = isNotModified(request.headers, headers, render.terms.shelf.context.now())
-  const relay = new BodyTee(unchanged || !source)
-  const body = source && !unchanged ? relay.open() : null
+  const unchanged = isNotModified(request.headers, headers, render.settings.responses.context.now())
+  const tee = new BodyTee(unchanged || !source)
+  const body = source && !unchanged ? tee.open() : null
   // A handler that sees its visitor leave may end the page early, and in good order.
-  const finish = (whole?: Whole['body']): Promise<void> =>
+  const finish = (whole?: CachedResponse['body']): Promise<void> =>
     render.finish(request.signal.aborted ? undefined : whole)
-  const running = relay.run(source ?? null, { limit: render.terms.limit, finish })
+  const running = tee.run(source ?? null, { limit: render.settings.limit, finish })
   if (!source) await running
   const page = unchanged ? notModified(headers) : head
   return build(body, page, page.headers)
