@@ -1,13 +1,13 @@
 import { ignore } from '../../../../basics/awaitable.js'
-import { CacheError, hasCode } from '../../../../basics/errors.js'
+import { type CacheError, hasCode } from '../../../../basics/errors.js'
 import type { BackendOptions } from '../../../backend.js'
+import { IdbConnection } from '../../../indexeddb/connection.js'
+import { Peers } from '../../../indexeddb/peers.js'
+import type { Transaction } from '../../../indexeddb/transaction.js'
 import { MemoryCopy } from '../memory-copy.js'
 import type { LogDelta, Pages, Storage } from '../storage.js'
-import { IdbConnection } from './connection.js'
 import * as layout from './layout.js'
 import { lastKey, NOTHING, type Stored } from './layout.js'
-import { Peers } from './peers.js'
-import type { Transaction } from './transaction.js'
 
 interface Lock {
   readonly transaction: Transaction
@@ -33,7 +33,7 @@ export class IdbStorage extends MemoryCopy implements Storage {
   protected contents = NOTHING
   readonly #report: (error: CacheError) => void
   readonly #connection: IdbConnection
-  readonly #peers: Peers
+  readonly #peers: Peers<Stored>
   readonly #listeners = new Set<() => void>()
   #condemned: Condemned | undefined
   #lock: Lock | undefined
@@ -55,7 +55,7 @@ export class IdbStorage extends MemoryCopy implements Storage {
   private constructor(name: string, options: BackendOptions) {
     super()
     this.#report = options.report
-    this.#connection = new IdbConnection(name, options, this.#refresh)
+    this.#connection = new IdbConnection(name, layout.SCHEMA, options, this.#refresh)
     this.#peers = new Peers(name, {
       refresh: this.#refresh,
       receive: (stored) => {
@@ -93,7 +93,7 @@ export class IdbStorage extends MemoryCopy implements Storage {
       this.#lock?.transaction.abort()
       this.#lock = undefined
       endTurn()
-      throw this.#connection.explain(error)
+      throw this.#connection.toCacheError(error)
     }
   }
 
@@ -104,7 +104,7 @@ export class IdbStorage extends MemoryCopy implements Storage {
       if (this.#condemned) await this.#moveAside(this.#condemned)
     } catch (error) {
       transaction.abort()
-      throw this.#connection.explain(error)
+      throw this.#connection.toCacheError(error)
     }
   }
 
@@ -120,7 +120,7 @@ export class IdbStorage extends MemoryCopy implements Storage {
       // Our own watchers have yet to hear that the store is gone.
       if (this.size === 0) this.#refresh()
     } catch (cause) {
-      const error = this.#connection.explain(cause)
+      const error = this.#connection.toCacheError(cause)
       this.full ||= hasCode(error, 'QUOTA')
       this.#show(before)
       throw error
@@ -181,8 +181,6 @@ export class IdbStorage extends MemoryCopy implements Storage {
     this.#refreshQueued = false
     try {
       if (!this.#closed) (await this.#begin('readonly', create))?.commit()
-    } catch (error) {
-      throw this.#connection.explain(error)
     } finally {
       endTurn()
     }
@@ -190,24 +188,16 @@ export class IdbStorage extends MemoryCopy implements Storage {
 
   /** Starts a transaction and catches up within it. There is none if there is no database. */
   async #begin(mode: IDBTransactionMode, create: boolean): Promise<Transaction | undefined> {
-    const connection = this.#connection
-    for (let attempt = 0; ; attempt++) {
-      let transaction: Transaction | undefined
-      try {
-        if (await connection.connect(create)) transaction = connection.begin(mode)
-        this.#show(transaction ? await this.#catchUp(transaction) : NOTHING)
-        return transaction
-      } catch (error) {
-        transaction?.abort()
-        if (error instanceof CacheError || attempt > 0) throw error
-        // A browser can drop a connection at any moment, and Safari does so without a word.
-        connection.close()
-      }
-    }
+    const begun = await this.#connection.run(mode, create, async (transaction) => {
+      this.#show(await this.#catchUp(transaction))
+      return transaction
+    })
+    if (!begun) this.#show(NOTHING)
+    return begun
   }
 
   async #catchUp(transaction: Transaction): Promise<Stored> {
-    const { store } = transaction
+    const store = transaction.store()
     const inTime = <T>(work: Promise<T>): Promise<T> => this.#connection.inTime(work)
     const condemned = this.#condemned
     if (condemned && (await inTime(layout.hasHead(store, condemned.stored)))) return NOTHING
@@ -227,17 +217,17 @@ export class IdbStorage extends MemoryCopy implements Storage {
     const lock = this.#lock as Lock
     lock.written = true
     try {
-      this.#show(requests(lock.transaction.store))
+      this.#show(requests(lock.transaction.store()))
       this.markDelivered()
     } catch (error) {
       lock.transaction.abort()
-      throw this.#connection.explain(error)
+      throw this.#connection.toCacheError(error)
     }
   }
 
   #moveAside({ stored, name }: Condemned): Promise<void> {
     const lock = this.#lock as Lock
     lock.written = true
-    return layout.moveAside(lock.transaction.store, stored, name)
+    return layout.moveAside(lock.transaction.store(), stored, name)
   }
 }

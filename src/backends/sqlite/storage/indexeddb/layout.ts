@@ -5,11 +5,17 @@
  */
 import { promisifyRequest } from 'idb-keyval'
 import { CacheError } from '../../../../basics/errors.js'
+import type { Schema } from '../../../indexeddb/connection.js'
+import { type Transaction, unlessLost } from '../../../indexeddb/transaction.js'
 import { damaged, FORMAT_VERSION, newerFormat, readGeneration } from '../header.js'
 import type { Contents } from '../memory-copy.js'
 import { type Pages, readFromPages } from '../storage.js'
 import { assemble, fromStored, repack, type Segment, type Segments, toStored } from './segments.js'
-import { type Transaction, unlessLost } from './transaction.js'
+
+export const SCHEMA: Schema = {
+  stores: ['isocache'],
+  create: (database) => database.createObjectStore('isocache'),
+}
 
 interface Head {
   readonly format: number
@@ -58,7 +64,7 @@ export async function catchUp(
   known: Stored,
   inTime: <T>(work: Promise<T>) => Promise<T>,
 ): Promise<Stored> {
-  const { store } = transaction
+  const store = transaction.store()
   const last = known.problem ? 0 : lastKey(known)
   // A count is the cheapest request. Our last item alone means no news; none means a checkpoint.
   const found = await inTime(promisifyRequest(store.count(IDBKeyRange.bound(last, last + 1))))
@@ -69,7 +75,7 @@ export async function catchUp(
 }
 
 async function load(transaction: Transaction, known: Stored): Promise<Stored> {
-  const { store } = transaction
+  const store = transaction.store()
   const [keys, all] = await Promise.all([
     promisifyRequest(store.getAllKeys(logAfter(0))) as Promise<number[]>,
     unlessLost(store.getAll(logAfter(0))),

@@ -1,20 +1,24 @@
 import { promisifyRequest } from 'idb-keyval'
-import { ignore } from '../../../../basics/awaitable.js'
+import { ignore } from '../../basics/awaitable.js'
 
-/** An IndexedDB transaction on one object store. */
+/** An IndexedDB transaction, with promises for its outcome. */
 export class Transaction {
-  readonly store: IDBObjectStore
+  readonly #transaction: IDBTransaction
   readonly #done: Promise<void>
 
-  constructor(store: IDBObjectStore) {
-    const { transaction } = store
-    this.store = store
+  constructor(transaction: IDBTransaction) {
+    this.#transaction = transaction
     this.#done = new Promise((resolve, reject) => {
       transaction.oncomplete = () => resolve()
       // A full quota arrives as `abort` alone, with no `error` event.
       transaction.onabort = () => reject(transaction.error ?? new Error('the write was aborted'))
     })
     this.#done.catch(ignore)
+  }
+
+  /** The object store of that name. The default suits a schema that has only one. */
+  store(name = this.#transaction.objectStoreNames[0] as string): IDBObjectStore {
+    return this.#transaction.objectStore(name)
   }
 
   /** Resolves when it is stored. Asking saves the round trip in which the browser waits for more. */
@@ -33,19 +37,19 @@ export class Transaction {
     until.then(() => {
       waiting = false
     })
-    do await promisifyRequest(this.store.getKey(0))
+    do await promisifyRequest(this.store().getKey(0))
     while (waiting)
   }
 
   /** Waits for work that is not all requests, and can still write afterwards if it could before. */
   async outlast<T>(work: Promise<T>): Promise<T> {
-    if (this.store.transaction.mode !== 'readonly') await this.keepAlive(work.then(ignore, ignore))
+    if (this.#transaction.mode !== 'readonly') await this.keepAlive(work.then(ignore, ignore))
     return work
   }
 
   #end(how: 'commit' | 'abort'): void {
     try {
-      this.store.transaction[how]()
+      this.#transaction[how]()
     } catch {
       // It has ended already, and `#done` says how.
     }

@@ -1,24 +1,23 @@
-import { inBackground } from '../../../../basics/time.js'
-import type { Stored } from './layout.js'
+import { inBackground } from '../../basics/time.js'
 
 const WAKING = ['visibilitychange', 'pageshow', 'resume']
 
-export interface PeerListener {
+export interface PeerListener<T> {
   /** The database may have changed. */
   refresh(): void
-  /** Another store of this page or worker has just stored this. */
-  receive(stored: Stored): void
+  /** Another store of this page or worker has just committed, and shares this. */
+  receive(update: T): void
 }
 
-const inThisRealm = new Set<Peers>()
+const inThisRealm = new Set<Peers<unknown>>()
 
 /** The others that have a database open: in other tabs and workers, and in this one. */
-export class Peers {
+export class Peers<T> {
   readonly #name: string
-  readonly #listener: PeerListener
+  readonly #listener: PeerListener<T>
   readonly #channel: BroadcastChannel | undefined
 
-  constructor(name: string, listener: PeerListener) {
+  constructor(name: string, listener: PeerListener<T>) {
     this.#name = name
     this.#listener = listener
     if (typeof BroadcastChannel !== 'undefined') {
@@ -39,9 +38,9 @@ export class Peers {
   }
 
   /** Two stores in one page need no message to agree: what one has awaited, the other reads. */
-  share(stored: Stored): void {
+  share(update: T): void {
     for (const peers of inThisRealm) {
-      if (peers !== this && peers.#name === this.#name) peers.#listener.receive(stored)
+      if (peers !== this && peers.#name === this.#name) peers.#listener.receive(update)
     }
   }
 

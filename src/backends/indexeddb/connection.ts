@@ -1,0 +1,157 @@
+import { promisifyRequest } from 'idb-keyval'
+import { ignore } from '../../basics/awaitable.js'
+import { asCacheError, CacheError } from '../../basics/errors.js'
+import { startTimer } from '../../basics/time.js'
+import type { BackendOptions } from '../backend.js'
+import { Transaction } from './transaction.js'
+
+/** The object stores of a backend. A database that lacks one of them is not that backend's. */
+export interface Schema {
+  readonly stores: readonly string[]
+  /** Creates the object stores and their indexes in a new database. */
+  create(database: IDBDatabase): void
+}
+
+/** A connection to IndexedDB that reconnects after the browser drops it. */
+export class IdbConnection {
+  readonly label: string
+  readonly #name: string
+  readonly #schema: Schema
+  readonly #durability: IDBTransactionDurability
+  readonly #timeout: number
+  readonly #onDropped: () => void
+  #database: IDBDatabase | undefined
+  #connecting: Promise<IDBDatabase | undefined> | undefined
+
+  /** `onDropped` is called when the database is deleted, or the browser closes the connection. */
+  constructor(name: string, schema: Schema, options: BackendOptions, onDropped: () => void) {
+    this.label = `The IndexedDB database ${JSON.stringify(name)}`
+    this.#name = name
+    this.#schema = schema
+    this.#durability = options.durability === 'full' ? 'strict' : 'relaxed'
+    this.#timeout = options.timeout
+    this.#onDropped = onDropped
+  }
+
+  get isOpen(): boolean {
+    return this.#database !== undefined
+  }
+
+  /**
+   * Begins a transaction on all the object stores, and passes it to `work`, which ends it or leaves
+   * that to the caller. If `work` fails, the transaction is aborted. If the browser was the cause,
+   * `work` runs again in a new transaction, so it must have no other effects until it has committed.
+   *
+   * Returns `undefined` if there is no database and `create` is false. Throws only `CacheError`s.
+   */
+  async run<T>(
+    mode: IDBTransactionMode,
+    create: boolean,
+    work: (transaction: Transaction) => Promise<T>,
+  ): Promise<T | undefined> {
+    for (let retried = false; ; retried = true) {
+      let transaction: Transaction | undefined
+      try {
+        const database = this.#database ?? (await this.#connect(create))
+        if (!database) return undefined
+        const options = { durability: this.#durability }
+        transaction = new Transaction(database.transaction(this.#schema.stores, mode, options))
+        return await work(transaction)
+      } catch (cause) {
+        transaction?.abort()
+        const error = this.toCacheError(cause)
+        if (retried || error === cause || error.code === 'QUOTA') throw error
+        // A browser can drop a connection at any moment, and Safari does so without an event.
+        this.close()
+      }
+    }
+  }
+
+  close(): void {
+    this.#database?.close()
+    this.#database = undefined
+  }
+
+  /** Rejects with `TIMEOUT` if `work` takes too long. Wrap a transaction's first request in it. */
+  inTime<T>(work: Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const giveUp = (): void => {
+        const message =
+          `${this.label} did not answer in ${this.#timeout} ms. Another tab may be stuck; ` +
+          "close it, raise the timeout option, or open with fallback: 'memory'."
+        reject(new CacheError('TIMEOUT', message))
+      }
+      // In two halves, so that a page that was frozen meanwhile has time to hear the answer.
+      let timer = startTimer(() => {
+        timer = startTimer(giveUp, this.#timeout / 2)
+      }, this.#timeout / 2)
+      work.then(resolve, reject).finally(() => clearTimeout(timer))
+    })
+  }
+
+  /** Wraps an error of IndexedDB. A `CacheError` is returned as it is. */
+  toCacheError(cause: unknown): CacheError {
+    const name = (cause as Error | null)?.name
+    if (name !== 'QuotaExceededError') {
+      // The name says more than the message, which Chromium often leaves empty.
+      return asCacheError(cause, 'UNAVAILABLE', `${this.label} failed with ${name}`)
+    }
+    const advice = 'Call clear(), or set maxBytes to stay below it.'
+    return new CacheError('QUOTA', `${this.label} has reached its quota. ${advice}`, { cause })
+  }
+
+  /** Opens one connection at a time, so that concurrent calls end up sharing it. */
+  async #connect(create: boolean): Promise<IDBDatabase | undefined> {
+    while (this.#connecting) await this.#connecting
+    if (this.#database) return this.#database
+    const opening = this.#open(create)
+    this.#connecting = this.inTime(opening)
+    try {
+      this.#database = await this.#connecting
+      return this.#database
+    } catch (error) {
+      opening.then((late) => late?.close(), ignore)
+      throw error
+    } finally {
+      this.#connecting = undefined
+    }
+  }
+
+  /** idb-keyval's `createStore` always creates, and cannot close another program's database. */
+  async #open(create: boolean): Promise<IDBDatabase | undefined> {
+    if (typeof indexedDB === 'undefined') {
+      throw new CacheError('UNAVAILABLE', "This runtime has no IndexedDB. Use a file or 'memory:'.")
+    }
+    const request = indexedDB.open(this.#name)
+    let declined = false
+    request.onupgradeneeded = (): void => {
+      declined = !create
+      if (create) this.#schema.create(request.result)
+      else request.transaction?.abort()
+    }
+    // Firefox would report a failure as an uncaught error too.
+    request.addEventListener('error', (event) => event.preventDefault())
+    const database = await promisifyRequest(request).catch((error) => {
+      if (!declined) throw error
+    })
+    return database ? this.#adopt(database) : undefined
+  }
+
+  #adopt(database: IDBDatabase): IDBDatabase {
+    if (!this.#schema.stores.every((name) => database.objectStoreNames.contains(name))) {
+      database.close()
+      throw new CacheError(
+        'NOT_A_CACHE',
+        `${this.label} belongs to another program or another engine. ` +
+          'It was left as it is; choose another name.',
+      )
+    }
+    // Staying open would block a tab that deletes the database.
+    database.onversionchange = database.onclose = (): void => {
+      database.close()
+      if (this.#database === database) this.#database = undefined
+      this.#onDropped()
+    }
+    return database
+  }
+}
