@@ -2,7 +2,7 @@ import { readdir, readFile, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { expect } from '@playwright/test'
 import { open } from '../dist/node/index.js'
-import { contentsOf } from './support/ledger.js'
+import { contentsOf } from './support/acknowledged-writes.js'
 import { load, openTab, test } from './support/tab.js'
 
 test.describe('at the quota', () => {

@@ -1,6 +1,6 @@
 // ISOCACHE_STRESS=1 runs the long form, and ISOCACHE_SEED another sequence.
 import { expect, type Page, type Worker } from '@playwright/test'
-import { contentsOf, Ledger } from './support/ledger.js'
+import { AcknowledgedWrites, contentsOf } from './support/acknowledged-writes.js'
 import { crash, kill, openTab, test } from './support/tab.js'
 import { seeded } from './support/workload.js'
 
@@ -42,51 +42,51 @@ test('four tabs and a worker lose nothing while tabs close and crash', async ({
   const rounds = STRESS ? 100 : 4
   const random = seeded(SEED)
   const context = await profile.launch()
-  const ledger = new Ledger()
-  await ledger.listenTo(context)
+  const writes = new AcknowledgedWrites()
+  await writes.listenTo(context)
   // The worker's page only reads, so it converges by messages alone.
   const [reader, ...tabs] = await openTabs(context, site, 5)
   const worker = await startWorker(reader)
-  for (const actor of [worker, ...tabs]) ledger.start(actor, SEED)
+  for (const actor of [worker, ...tabs]) writes.start(actor, SEED)
 
   for (let round = 0; round < rounds; round++) {
     const [victim] = tabs.splice(Math.floor(random() * 4), 1)
-    await ledger.progress(victim, 3 + Math.floor(random() * 8))
+    await writes.progress(victim, 3 + Math.floor(random() * 8))
     await (round % 2 === 0 ? crash(victim) : victim.close())
     const tab = await openTab(context, site, PATIENT)
-    ledger.start(tab, SEED)
+    writes.start(tab, SEED)
     tabs.push(tab)
   }
-  for (const actor of [worker, ...tabs]) await ledger.progress(actor, 1)
-  await ledger.stop()
+  for (const actor of [worker, ...tabs]) await writes.progress(actor, 1)
+  await writes.stop()
 
   const fresh = await openTab(context, site)
   const contents = await contentsOf(fresh)
-  ledger.verify(contents, rounds)
+  writes.verify(contents, rounds)
   for (const actor of [fresh, reader, worker, ...tabs]) {
     await expect.poll(() => contentsOf(actor)).toEqual(contents)
     expect(await actor.evaluate(async () => [...errors, ...(await cache.check())])).toEqual([])
   }
-  if (STRESS) console.log(`${ledger.length} acknowledged writes, ${rounds} tabs ended`)
+  if (STRESS) console.log(`${writes.length} acknowledged writes, ${rounds} tabs ended`)
 })
 
 test('a browser that is killed keeps every acknowledged write', async ({ profile, site }) => {
   const rounds = STRESS ? 20 : 2
   const random = seeded(SEED)
-  const ledger = new Ledger()
+  const writes = new AcknowledgedWrites()
   for (let round = 0; ; round++) {
     const context = await profile.launch()
-    await ledger.listenTo(context)
+    await writes.listenTo(context)
     const tab = await openTab(context, site, { ...PATIENT, onCorrupt: 'throw' })
-    ledger.verify(await contentsOf(tab), round)
+    writes.verify(await contentsOf(tab), round)
     expect(await tab.evaluate(() => cache.check())).toEqual([])
     if (round === rounds) break
-    ledger.start(tab, SEED)
-    await ledger.progress(tab, 20 + Math.floor(random() * 60))
+    writes.start(tab, SEED)
+    await writes.progress(tab, 20 + Math.floor(random() * 60))
     await kill(context)
   }
-  await ledger.stop()
-  if (STRESS) console.log(`${ledger.length} acknowledged writes, ${rounds} browsers killed`)
+  await writes.stop()
+  if (STRESS) console.log(`${writes.length} acknowledged writes, ${rounds} browsers killed`)
 })
 
 test('a tab that was frozen through several checkpoints catches up', async ({ context, site }) => {

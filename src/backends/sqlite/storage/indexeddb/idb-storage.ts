@@ -11,14 +11,14 @@ import { lastKey, NOTHING, type Stored } from './layout.js'
 
 interface Lock {
   readonly transaction: Transaction
-  readonly endTurn: () => void
+  readonly release: () => void
   /** What to go back to if the transaction fails. */
   readonly before: Stored
   written: boolean
 }
 
 /** A damaged store that has yet to be moved, and the name that it gets. */
-interface Condemned {
+interface Quarantine {
   readonly stored: Stored
   readonly name: string
 }
@@ -35,9 +35,9 @@ export class IdbStorage extends MemoryCopy implements Storage {
   readonly #connection: IdbConnection
   readonly #peers: Peers<Stored>
   readonly #listeners = new Set<() => void>()
-  #condemned: Condemned | undefined
+  #quarantine: Quarantine | undefined
   #lock: Lock | undefined
-  #lastTurn = Promise.resolve()
+  #mutex = Promise.resolve()
   #refreshQueued = false
   #closed = false
 
@@ -84,15 +84,15 @@ export class IdbStorage extends MemoryCopy implements Storage {
   }
 
   async lock(): Promise<void> {
-    const endTurn = await this.#takeTurn()
+    const release = await this.#acquire()
     try {
       const transaction = (await this.#begin('readwrite', true)) as Transaction
-      this.#lock = { transaction, endTurn, before: this.contents, written: false }
-      if (this.#condemned) await this.#moveAside(this.#condemned)
+      this.#lock = { transaction, release, before: this.contents, written: false }
+      if (this.#quarantine) await this.#moveAside(this.#quarantine)
     } catch (error) {
       this.#lock?.transaction.abort()
       this.#lock = undefined
-      endTurn()
+      release()
       throw this.#connection.toCacheError(error)
     }
   }
@@ -101,7 +101,7 @@ export class IdbStorage extends MemoryCopy implements Storage {
     const { transaction } = this.#lock as Lock
     try {
       await transaction.keepAlive(until)
-      if (this.#condemned) await this.#moveAside(this.#condemned)
+      if (this.#quarantine) await this.#moveAside(this.#quarantine)
     } catch (error) {
       transaction.abort()
       throw this.#connection.toCacheError(error)
@@ -109,7 +109,7 @@ export class IdbStorage extends MemoryCopy implements Storage {
   }
 
   async unlock(): Promise<void> {
-    const { transaction, endTurn, before, written } = this.#lock as Lock
+    const { transaction, release, before, written } = this.#lock as Lock
     try {
       if (written) this.#peers.announce()
       const committed = transaction.commit()
@@ -126,7 +126,7 @@ export class IdbStorage extends MemoryCopy implements Storage {
       throw error
     } finally {
       this.#lock = undefined
-      endTurn()
+      release()
     }
   }
 
@@ -143,7 +143,7 @@ export class IdbStorage extends MemoryCopy implements Storage {
     const stored = this.contents
     const name = `damaged-${new Date().toISOString()}`
     this.#show(NOTHING)
-    this.#condemned = { stored, name }
+    this.#quarantine = { stored, name }
     this.lock()
       .then(() => this.unlock())
       .catch(this.#report)
@@ -152,20 +152,20 @@ export class IdbStorage extends MemoryCopy implements Storage {
 
   async close(): Promise<void> {
     this.#closed = true
-    await this.#lastTurn
+    await this.#mutex
     this.#peers.close()
     this.#connection.close()
     this.#show(NOTHING)
   }
 
   /** Transactions go one at a time, so that each starts from what the last one left. */
-  #takeTurn(): Promise<() => void> {
-    const previous = this.#lastTurn
-    let endTurn = ignore
-    this.#lastTurn = new Promise((resolve) => {
-      endTurn = resolve
+  #acquire(): Promise<() => void> {
+    const previous = this.#mutex
+    let release = ignore
+    this.#mutex = new Promise((resolve) => {
+      release = resolve
     })
-    return previous.then(() => endTurn)
+    return previous.then(() => release)
   }
 
   readonly #refresh = (): void => {
@@ -177,12 +177,12 @@ export class IdbStorage extends MemoryCopy implements Storage {
   }
 
   async #read(create: boolean): Promise<void> {
-    const endTurn = await this.#takeTurn()
+    const release = await this.#acquire()
     this.#refreshQueued = false
     try {
       if (!this.#closed) (await this.#begin('readonly', create))?.commit()
     } finally {
-      endTurn()
+      release()
     }
   }
 
@@ -199,15 +199,15 @@ export class IdbStorage extends MemoryCopy implements Storage {
   async #catchUp(transaction: Transaction): Promise<Stored> {
     const store = transaction.store()
     const inTime = <T>(work: Promise<T>): Promise<T> => this.#connection.inTime(work)
-    const condemned = this.#condemned
-    if (condemned && (await inTime(layout.hasHead(store, condemned.stored)))) return NOTHING
-    if (condemned === this.#condemned) this.#condemned = undefined
+    const quarantine = this.#quarantine
+    if (quarantine && (await inTime(layout.hasHead(store, quarantine.stored)))) return NOTHING
+    if (quarantine === this.#quarantine) this.#quarantine = undefined
     return layout.catchUp(transaction, this.contents, inTime)
   }
 
   /** Makes `stored` what is read from now on. */
   #show(stored: Stored): void {
-    if (stored.head === this.#condemned?.stored.head) return
+    if (stored.head === this.#quarantine?.stored.head) return
     const { head, records } = this.contents
     if (stored.head !== head || stored.records.length < records.length) this.rewind()
     this.contents = stored
@@ -225,7 +225,7 @@ export class IdbStorage extends MemoryCopy implements Storage {
     }
   }
 
-  #moveAside({ stored, name }: Condemned): Promise<void> {
+  #moveAside({ stored, name }: Quarantine): Promise<void> {
     const lock = this.#lock as Lock
     lock.written = true
     return layout.moveAside(lock.transaction.store(), stored, name)

@@ -66,7 +66,7 @@ export async function catchUp(
 ): Promise<Stored> {
   const store = transaction.store()
   const last = known.problem ? 0 : lastKey(known)
-  // A count is the cheapest request. Our last item alone means no news; none means a checkpoint.
+  // A count is the cheapest request. Our last item alone means no change; none means a checkpoint.
   const found = await inTime(promisifyRequest(store.count(IDBKeyRange.bound(last, last + 1))))
   if (last === 0 || found === 0) return load(transaction, known)
   if (found === 1) return known

@@ -3,7 +3,7 @@ import { type BrowserContext, expect, type Page, type Worker } from '@playwright
 const ENDED_OR_INTERRUPTED = /^$|has been closed|crashed|context was destroyed/
 
 /** Keeps, outside the browser, what the workload has been told is stored. */
-export class Ledger {
+export class AcknowledgedWrites {
   readonly #writes = []
   readonly #runs: Array<{ actor: Page | Worker; ended: Promise<Error | undefined> }> = []
   #going = true
