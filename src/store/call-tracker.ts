@@ -1,6 +1,6 @@
-import { type Awaitable, ignore } from '../basics/awaitable.js'
+import type { Awaitable } from '../basics/awaitable.js'
 import type { CacheError } from '../basics/errors.js'
-import { startTimer } from '../basics/time.js'
+import { withTimeout } from '../basics/timeout.js'
 
 /** Lets calls in until it is shut, and knows which of them have yet to finish. */
 export class CallTracker {
@@ -40,13 +40,6 @@ export class CallTracker {
 
   /** Waits for the calls made so far. The limit is for one that is itself waiting for us. */
   async settled(limit: number): Promise<void> {
-    if (this.#running.size === 0) return
-    let giveUp = ignore
-    const timer = startTimer(() => giveUp(), limit)
-    await new Promise<void>((resolve) => {
-      giveUp = resolve
-      Promise.allSettled([...this.#running]).then(giveUp)
-    })
-    clearTimeout(timer)
+    if (this.#running.size > 0) await withTimeout(Promise.allSettled(this.#running), limit)
   }
 }

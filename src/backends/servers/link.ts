@@ -1,6 +1,7 @@
 import { ignore } from '../../basics/awaitable.js'
 import { CacheError, closed, messageOf } from '../../basics/errors.js'
 import { startTimer } from '../../basics/time.js'
+import { withTimeout } from '../../basics/timeout.js'
 
 /** Time is counted in steps, so that a pause of this process is not blamed on the server. */
 const STEPS = 8
@@ -76,12 +77,7 @@ export class Link<Client> {
 
   async close(): Promise<void> {
     this.#closed = true
-    let timer: ReturnType<typeof setTimeout> | undefined
-    await new Promise((resolve) => {
-      timer = startTimer(() => resolve(undefined), this.#endpoint.timeout)
-      this.#hangUp(closed()).then(resolve)
-    })
-    clearTimeout(timer)
+    await withTimeout(this.#hangUp(closed()), this.#endpoint.timeout)
   }
 
   #connect(): Connection<Client> {

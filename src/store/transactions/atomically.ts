@@ -2,7 +2,8 @@
 import type { Address, Backend } from '../../backends/backend.js'
 import { type Awaitable, after, ignore, rescue } from '../../basics/awaitable.js'
 import { CacheError, hasCode } from '../../basics/errors.js'
-import { sleep, startTimer } from '../../basics/time.js'
+import { sleep } from '../../basics/time.js'
+import { withTimeout } from '../../basics/timeout.js'
 import type { Context } from '../context.js'
 import type { KeyEventName } from '../events.js'
 import { commit } from '../writes.js'
@@ -91,16 +92,7 @@ function retry<T>(context: Context, work: Work<T>, failed: TransactionBuffer): P
   const previous = line.last
   const result = previous.then(() => takeTurn(context, work, failed, line, patience))
   // A turn lapses, because its work may be waiting for something further down the line.
-  line.last = previous.then(
-    () =>
-      new Promise<void>((next) => {
-        const timer = startTimer(next, patience)
-        result.catch(ignore).then(() => {
-          clearTimeout(timer)
-          next()
-        })
-      }),
-  )
+  line.last = previous.then(() => withTimeout(result.catch(ignore), patience))
   return result
 }
 
