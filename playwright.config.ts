@@ -3,7 +3,10 @@ import { launchOptions } from './scripts/chromium.js'
 
 export default defineConfig({
   testDir: 'e2e',
-  testMatch: '**/*.spec.ts',
+  projects: [
+    { name: 'quick', testMatch: '**/*.spec.ts', testIgnore: '**/*.long.*' },
+    { name: 'long', testMatch: '**/*.long.spec.ts' },
+  ],
   timeout: 180_000,
   expect: { timeout: 20_000 },
   workers: 1,

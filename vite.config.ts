@@ -41,6 +41,9 @@ function library(target: 'node' | 'browser'): ViteUserConfig['build'] {
   }
 }
 
+/** `npm test` leaves out the long tests. Vitest's `--exclude` flag does not reach projects. */
+const EXCLUDED = process.env.ISOCACHE_TESTS === 'quick' ? ['**/*.long.*'] : []
+
 export default defineConfig(({ mode }) => ({
   logLevel: 'warn',
   // Each file that Node has to find and load adds to the start of every script.
@@ -49,6 +52,7 @@ export default defineConfig(({ mode }) => ({
   test: {
     testTimeout: 60_000,
     hookTimeout: 60_000,
+    exclude: EXCLUDED,
     // `*.browser.test.ts` runs in Chromium, `*.shared.test.ts` there and in Node, the rest in Node.
     projects: [
       {

@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process'
 import { readdirSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, it } from 'vitest'
+import { findProgram } from '../../scripts/system-packages.js'
 import { open } from '../../src/index.js'
 import { times } from '../../src/testing/harness.js'
 import { runScript } from '../testing/run-script.js'
@@ -34,7 +35,8 @@ it.each([
   await store.close()
 })
 
-it('sqlite3 reads a closed store, with its keys and JSON as text', async () => {
+it('sqlite3 reads a closed store, with its keys and JSON as text', async ({ skip }) => {
+  skip(!findProgram('sqlite3'), 'sqlite3 is not installed')
   const path = join(folder(), 'cache.db')
   const store = await open(path, { clock: () => 1000 })
   await store.set('user:1', { name: 'Zoë' }, { ttl: '1s', tags: ['users'] })
