@@ -2,14 +2,14 @@
 import { type Awaitable, after, isThenable, rescue } from '../basics/awaitable.js'
 import { CacheError, hasCode } from '../basics/errors.js'
 import { admit } from '../store/context.js'
-import type { Flight } from '../store/in-flight-loads.js'
+import type { Load } from '../store/in-flight-loads.js'
 import { validated } from '../store/reads.js'
-import { commit, deadline, expiryOf, put, someTags } from '../store/writes.js'
+import { commitLoad, deadline, expiryOf, put, someTags } from '../store/writes.js'
 import { decode } from '../values/decode.js'
 import { encode } from '../values/encode.js'
 import type { Encoded } from '../values/formats.js'
+import type { Call, Meta } from './call.js'
 import { isSwitchedOff } from './read-cached.js'
-import type { Notes, Request } from './request.js'
 
 export interface Loaded {
   readonly value: unknown
@@ -17,10 +17,10 @@ export interface Loaded {
   readonly encoded?: Encoded
 }
 
-export function compute(request: Request, flight: Flight): Awaitable<Loaded> {
-  const { context, policy } = request
+export function compute(call: Call, load: Load): Awaitable<Loaded> {
+  const { context, policy } = call
   const startedAt = context.now()
-  const returned = request.run()
+  const returned = call.run()
   const promised = isThenable(returned)
   if (promised && policy.syncOnly) {
     throw new CacheError(
@@ -28,35 +28,32 @@ export function compute(request: Request, flight: Flight): Awaitable<Loaded> {
       'The function returned a promise, which sync.memoize cannot store. Use store.memoize.',
     )
   }
-  policy.gavePromise ||= promised
+  policy.returnedPromise ||= promised
   return after(promised ? Promise.resolve(returned) : returned, (result) => {
-    const notes: Notes = { version: policy.resultVersion }
-    if (promised && context.mode === 'sync') notes.promised = true
-    if (policy.earlyRefresh) notes.cost = context.now() - startedAt
-    return after(applySchema(request, result), ({ value, fits }) => {
-      const wanted = fits && (!policy.shouldCache || policy.shouldCache(result, ...request.args))
-      const encoded = wanted ? encodeResult(request, result) : undefined
+    const meta: Meta = { version: policy.resultVersion }
+    if (promised && context.mode === 'sync') meta.promised = true
+    if (policy.earlyRefresh) meta.cost = context.now() - startedAt
+    return after(applySchema(call, result), ({ value, fits }) => {
+      const wanted = fits && (!policy.shouldCache || policy.shouldCache(result, ...call.args))
+      const encoded = wanted ? encodeResult(call, result) : undefined
       if (!encoded) return { value }
-      return after(save(request, flight, result, encoded, notes), () => ({ value, encoded }))
+      return after(save(call, load, result, encoded, meta), () => ({ value, encoded }))
     })
   })
 }
 
 /** What a caller who shared a load gets: a copy, through its own schema. */
-export function ownCopy(request: Request, { value, encoded }: Loaded): Awaitable<unknown> {
+export function ownCopy(call: Call, { value, encoded }: Loaded): Awaitable<unknown> {
   if (!encoded) return value
   const own =
     typeof encoded.value === 'string' ? encoded : { ...encoded, value: encoded.value.slice() }
-  const copy = decode(own, request.key, request.context.options.codec)
-  return after(applySchema(request, copy), (checked) => checked.value)
+  const copy = decode(own, call.key, call.context.options.codec)
+  return after(applySchema(call, copy), (checked) => checked.value)
 }
 
 /** A new result goes through the schema as a stored one does, so that both have the same form. */
-function applySchema(
-  request: Request,
-  result: unknown,
-): Awaitable<{ value: unknown; fits: boolean }> {
-  const { context, policy, key } = request
+function applySchema(call: Call, result: unknown): Awaitable<{ value: unknown; fits: boolean }> {
+  const { context, policy, key } = call
   const { schema } = policy
   if (!schema) return { value: result, fits: true }
   return rescue<{ value: unknown; fits: boolean }>(
@@ -68,7 +65,7 @@ function applySchema(
   )
 }
 
-function encodeResult({ context }: Request, result: unknown): Encoded | undefined {
+function encodeResult({ context }: Call, result: unknown): Encoded | undefined {
   try {
     return encode(result, context.options.codec)
   } catch (error) {
@@ -79,35 +76,34 @@ function encodeResult({ context }: Request, result: unknown): Encoded | undefine
 }
 
 function save(
-  request: Request,
-  flight: Flight,
+  call: Call,
+  load: Load,
   result: unknown,
   encoded: Encoded,
-  notes: Notes,
+  meta: Meta,
 ): Awaitable<unknown> {
-  const { context, policy, key, address, args } = request
+  const { context, policy, key, address, args } = call
   const now = context.now()
   const ttl = typeof policy.ttl === 'function' ? policy.ttl(result, ...args) : policy.ttl
   const freshUntil = expiryOf(context, { ttl, expiresAt: policy.expiresAt }, now)
   const grace = Math.max(policy.whileRevalidating, policy.ifError)
-  if (freshUntil !== null && grace > 0) notes.freshUntil = Math.max(freshUntil, 0)
+  if (freshUntil !== null && grace > 0) meta.freshUntil = Math.max(freshUntil, 0)
   const given = typeof policy.tags === 'function' ? policy.tags(result, ...args) : policy.tags
   someTags(given ?? [], 'The result of tags')
-  flight.tags = [...new Set([...(given ?? []), ...policy.ownTags])]
-  if (flight.isOvertaken || context.session.readOnly) return undefined
+  load.tags = [...new Set([...(given ?? []), ...policy.ownTags])]
+  if (load.isInvalidated || context.session.readOnly) return undefined
 
-  const meta = JSON.stringify(notes)
+  const json = JSON.stringify(meta)
   const details = {
     expiresAt: freshUntil === null ? null : deadline(freshUntil, grace),
     storedAt: now,
-    tags: flight.tags,
-    meta: meta === '{}' ? null : meta,
+    tags: load.tags,
+    meta: json === '{}' ? null : json,
   }
   const store = (): Awaitable<unknown> => {
     const operations = [put(context, address.key, encoded, details, now)]
-    const guard = (): boolean => !flight.isOvertaken
-    const storing = admit(context, () => commit(context, { operations, guard, now }))
+    const storing = admit(context, () => commitLoad(context, load, operations, now))
     return after(storing, (stored) => stored && context.emit('set', key))
   }
-  return after(isSwitchedOff(request), (off) => off || rescue(store, context.session.errors.report))
+  return after(isSwitchedOff(call), (off) => off || rescue(store, context.session.errors.report))
 }

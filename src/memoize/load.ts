@@ -7,12 +7,12 @@ import { inBackground, sleep, toMilliseconds } from '../basics/time.js'
 import { amendClaims, grant } from '../coordination/claims.js'
 import { keepRenewed, type Lease } from '../coordination/lease.js'
 import { type Context, privateContext } from '../store/context.js'
-import type { Flight } from '../store/in-flight-loads.js'
+import { type Load, startLoad } from '../store/in-flight-loads.js'
 import { atomically } from '../store/transactions/atomically.js'
+import type { Call } from './call.js'
 import { compute, type Loaded } from './compute.js'
 import type { CachingOptions, MemoizeLock } from './options.js'
 import { type CachedRead, readCached } from './read-cached.js'
-import type { Request } from './request.js'
 
 /** The longest pause between tries for the lock, and between looks for an invalidation. */
 const POLL = 100
@@ -32,41 +32,35 @@ export const DECLINED: Loaded = { value: undefined }
 type Suffices = (found: CachedRead) => boolean
 
 /** Starts a load, under the lock if there is one. */
-export function load(request: Request, suffices: Suffices, background = false): Awaitable<Loaded> {
-  const { policy, context } = request
-  return asFlight(request, (flight) => {
-    if (policy.lock && !context.session.readOnly) return loadLocked(request, suffices, background)
+export function runLoad(call: Call, suffices: Suffices, background = false): Awaitable<Loaded> {
+  const { policy, context } = call
+  return asLoad(call, (load) => {
+    if (policy.lock && !context.session.readOnly) return loadLocked(call, suffices, background)
     // Even a synchronous function then runs only after the caller has been answered.
-    if (background) return Promise.resolve().then(() => compute(request, flight))
-    return compute(request, flight)
+    if (background) return Promise.resolve().then(() => compute(call, load))
+    return compute(call, load)
   })
 }
 
-/** Runs `work` as a load that later callers can share and invalidations can overtake. */
-function asFlight(
-  { context: { session }, policy: { tags = [], ownTags }, address }: Request,
-  work: (flight: Flight) => Awaitable<Loaded>,
+/** Runs `work` as a load that later callers can share and that can be invalidated. */
+function asLoad(
+  { context, policy: { tags = [], ownTags }, address }: Call,
+  work: (load: Load) => Awaitable<Loaded>,
 ): Awaitable<Loaded> {
-  if (!session.calls.isShut) session.guardFlights()
-  const flight = session.flights.start<Loaded>(address)
-  if (typeof tags !== 'function') flight.tags = [...tags, ...ownTags]
-  const end = (): void => session.flights.end(flight)
+  const knownTags = typeof tags === 'function' ? undefined : [...tags, ...ownTags]
+  const load = startLoad<Loaded>(context, address.key, knownTags)
   let result: Awaitable<Loaded> | undefined
   try {
-    result = work(flight)
+    result = work(load)
   } finally {
-    if (!(result instanceof Promise)) end()
+    if (!(result instanceof Promise)) load.end()
   }
-  if (result instanceof Promise) flight.result = result.finally(end)
-  return flight.result ?? result
+  if (result instanceof Promise) load.result = result.finally(load.end)
+  return load.result ?? result
 }
 
-async function loadLocked(
-  request: Request,
-  suffices: Suffices,
-  background: boolean,
-): Promise<Loaded> {
-  const { ttl = 5000, timeout = null } = request.policy.lock as MemoizeLock
+async function loadLocked(call: Call, suffices: Suffices, background: boolean): Promise<Loaded> {
+  const { ttl = 5000, timeout = null } = call.policy.lock as MemoizeLock
   const giveUpAt = performance.now() + toMilliseconds(timeout, 'timeout')
   /** `false` while another holds the lock, and `undefined` if the lock does not work. */
   let lease: Lease | false | undefined
@@ -75,22 +69,22 @@ async function loadLocked(
   try {
     for (let pause = 2; ; pause = Math.min(pause * 2, POLL)) {
       // Without a working lock the result still comes, from a run of our own.
-      lease = await tryLock(request, toMilliseconds(ttl, 'ttl')).catch((error) => {
-        request.context.session.errors.report(error)
+      lease = await tryLock(call, toMilliseconds(ttl, 'ttl')).catch((error) => {
+        call.context.session.errors.report(error)
         return undefined
       })
-      const found = await readCached(request)
+      const found = await readCached(call)
       if (found && found.freshFor > 0 && suffices(found))
         return { value: found.value, encoded: found.entry }
       if (lease === false && background) return DECLINED
       if (lease !== false || performance.now() >= giveUpAt) break
       await sleep(pause)
     }
-    // A flight of its own, since invalidations from before the function starts do not touch it.
-    return await asFlight(request, (flight) => {
+    // A load of its own, since invalidations from before the function starts do not touch it.
+    return await asLoad(call, (load) => {
       // Nobody should wait for a result that will not be stored.
-      watching = inBackground(setInterval(() => flight.isOvertaken && release(), POLL))
-      return compute(request, flight)
+      watching = inBackground(setInterval(() => load.isInvalidated && release(), POLL))
+      return compute(call, load)
     })
   } finally {
     clearInterval(watching)
@@ -99,11 +93,11 @@ async function loadLocked(
 }
 
 /** Gives false while another holds the lock. */
-function tryLock({ context, address }: Request, ttl: number): Promise<Lease | false> {
-  const home = { ...privateContext(context, 'memoize', ''), calls: context.calls }
+function tryLock({ context, address }: Call, ttl: number): Promise<Lease | false> {
+  const locks = { ...privateContext(context, 'memoize', ''), calls: context.calls }
   const id = randomId()
   return context.calls.run(async () => {
-    const claim = await atomically(home, (tx) =>
+    const claim = await atomically(locks, (tx) =>
       amendClaims(
         tx,
         address.key,
@@ -114,6 +108,6 @@ function tryLock({ context, address }: Request, ttl: number): Promise<Lease | fa
     // A tab's view of the result's shard can be behind the lock's, until it commits there.
     const checks = [{ ...address, stamp: null }]
     await context.backend.commit({ operations: [], checks, now: context.now() })
-    return keepRenewed(home, address.key, claim, ttl)
+    return keepRenewed(locks, address.key, claim, ttl)
   })
 }

@@ -3,6 +3,7 @@ import { CacheError } from '../basics/errors.js'
 import type { Context } from '../store/context.js'
 import { schemaFor } from '../store/reads.js'
 import { answer } from './answer.js'
+import { policyOf } from './call.js'
 import { claimName, type Identity, identify } from './identity.js'
 import { needLock } from './load.js'
 import {
@@ -11,7 +12,6 @@ import {
   MEMOIZE_RULES,
   type MemoizeOptions,
 } from './options.js'
-import { policyOf } from './request.js'
 import { wrap } from './wrapper.js'
 
 export function memoizeAsync(context: Context, fn: AnyFunction, options?: object): AnyFunction {

@@ -4,7 +4,7 @@ import { type Awaitable, after, rescue } from '../basics/awaitable.js'
 import { hasCode } from '../basics/errors.js'
 import { peek, validated } from '../store/reads.js'
 import { decode } from '../values/decode.js'
-import type { Notes, Request } from './request.js'
+import type { Call, Meta } from './call.js'
 
 export interface CachedRead {
   readonly value: unknown
@@ -12,18 +12,18 @@ export interface CachedRead {
   /** Milliseconds until the result stops being fresh; 0 or less once it has. */
   readonly freshFor: number
   readonly entry: StoredEntry
-  readonly notes: Notes
+  readonly meta: Meta
 }
 
-const NO_NOTES: Notes = {}
+const NO_META: Meta = {}
 
 /** Never fails: a store that does is reported, and has nothing. */
-export function readCached(request: Request): Awaitable<CachedRead | undefined> {
-  const { context, address } = request
+export function readCached(call: Call): Awaitable<CachedRead | undefined> {
+  const { context, address } = call
   return rescue(
     () => {
       context.calls.check()
-      return after(peek(context, address.key), (entry) => entry && assess(request, entry))
+      return after(peek(context, address.key), (entry) => entry && assess(call, entry))
     },
     (error) => {
       if (!hasCode(error, 'VALIDATION')) context.session.errors.report(error)
@@ -32,20 +32,20 @@ export function readCached(request: Request): Awaitable<CachedRead | undefined> 
   )
 }
 
-function assess(request: Request, entry: StoredEntry): Awaitable<CachedRead | undefined> {
-  const { context, policy, key } = request
-  const notes: Notes = entry.meta === null ? NO_NOTES : JSON.parse(entry.meta)
-  if (notes.version !== policy.resultVersion) return undefined
+function assess(call: Call, entry: StoredEntry): Awaitable<CachedRead | undefined> {
+  const { context, policy, key } = call
+  const meta: Meta = entry.meta === null ? NO_META : JSON.parse(entry.meta)
+  if (meta.version !== policy.resultVersion) return undefined
   const stored = decode(entry, key, context.options.codec)
   return after(policy.schema ? validated(context, policy.schema, stored, key) : stored, (value) => {
     const now = context.now()
-    const freshFor = (notes.freshUntil ?? entry.expiresAt ?? Infinity) - now
-    return { value, age: Math.max(0, now - entry.storedAt), freshFor, entry, notes }
+    const freshFor = (meta.freshUntil ?? entry.expiresAt ?? Infinity) - now
+    return { value, age: Math.max(0, now - entry.storedAt), freshFor, entry, meta }
   })
 }
 
 /** Whether `conditionalKey` has caching switched off. */
-export function isSwitchedOff({ context, policy }: Request): Awaitable<boolean> {
+export function isSwitchedOff({ context, policy }: Call): Awaitable<boolean> {
   const key = policy.conditionalKey
   if (key === undefined || context.calls.isShut) return false
   return rescue(

@@ -2,9 +2,9 @@
 import { closed } from '../basics/errors.js'
 import { inBackground, startTimer } from '../basics/time.js'
 import { CallTracker } from '../store/call-tracker.js'
-import { load } from './load.js'
+import type { Call } from './call.js'
+import { runLoad } from './load.js'
 import type { CachedRead } from './read-cached.js'
-import type { Request } from './request.js'
 
 /**
  * For this long after it starts, `close` and `flush` wait for a refresh. Otherwise a script that
@@ -12,15 +12,15 @@ import type { Request } from './request.js'
  */
 const AWAITED = 3000
 
-export function revalidate(request: Request, old: CachedRead): void {
-  const { context, address } = request
+export function revalidate(call: Call, old: CachedRead): void {
+  const { context, address } = call
   const { session } = context
-  if (session.readOnly || session.calls.isShut || session.flights.joinable(address)) return
+  if (session.readOnly || session.calls.isShut || session.loads.joinable(address)) return
   // A tracker of its own, which stays open while `close` waits.
   const calls = new CallTracker(closed)
   const forget = session.onClose(() => calls.shut())
   const isNew = (found: CachedRead): boolean => found.entry.stamp !== old.entry.stamp
-  const loading = load({ ...request, context: { ...context, calls } }, isNew, true)
+  const loading = runLoad({ ...call, context: { ...context, calls } }, isNew, true)
   session.calls.run(
     () =>
       new Promise<void>((stopWaiting) => {
@@ -40,7 +40,7 @@ export function revalidate(request: Request, old: CachedRead): void {
  * XFetch (Vattani, Chierichetti and Lowenstein, 2015): the nearer the expiry, measured in the time
  * that a load takes, the likelier a caller is to start one.
  */
-export function isDueEarly({ policy }: Request, { notes, freshFor }: CachedRead): boolean {
+export function isDueEarly({ policy }: Call, { meta, freshFor }: CachedRead): boolean {
   if (!policy.earlyRefresh) return false
-  return -(notes.cost ?? 0) * Number(policy.earlyRefresh) * Math.log(Math.random()) >= freshFor
+  return -(meta.cost ?? 0) * Number(policy.earlyRefresh) * Math.log(Math.random()) >= freshFor
 }

@@ -4,10 +4,10 @@ import { admit, type Context } from '../store/context.js'
 import { hitRate } from '../store/maintenance.js'
 import { purgeTag, remove } from '../store/removals.js'
 import { answer, bypass, refresh } from './answer.js'
+import { type Call, type Policy, policyOf } from './call.js'
 import type { Identity } from './identity.js'
 import type { MemoizeOptions } from './options.js'
 import { type CachedRead, isSwitchedOff, readCached } from './read-cached.js'
-import { type Policy, policyOf, type Request } from './request.js'
 import type { Detailed } from './types.js'
 
 /** Runs `action` on the store, and gives its result the form (promise or not) that callers get. */
@@ -25,7 +25,7 @@ export function wrap(
   const policy: Policy = { ...policyOf(options, [identity.tag]), resultVersion, syncOnly }
   const counts = { hits: 0, misses: 0 }
 
-  function requestOf(context: Context, self: unknown, args: unknown[]): Request {
+  function callOf(context: Context, self: unknown, args: unknown[]): Call {
     const key = identity.keyOf(self, args)
     const address = { collection: context.collection, key: context.keys.encode(key) }
     return { context, policy, key, address, args, run: () => fn.apply(self, args) }
@@ -34,27 +34,27 @@ export function wrap(
   /** `wrapper.has(…)` has no `this` for the function; `wrapper.has.call(object, …)` gives one. */
   const thisFor = (self: unknown): unknown => (self === wrapper ? undefined : self)
 
-  const method = (action: (request: Request) => unknown): AnyFunction =>
+  const method = (action: (call: Call) => unknown): AnyFunction =>
     function (this: unknown, ...args: unknown[]): unknown {
-      return access((context) => action(requestOf(context, thisFor(this), args)))
+      return access((context) => action(callOf(context, thisFor(this), args)))
     }
 
-  const detailed = (request: Request): Awaitable<Detailed<unknown>> =>
-    after(answer(request), (result) => {
+  const detailed = (call: Call): Awaitable<Detailed<unknown>> =>
+    after(answer(call), (result) => {
       if (result.status !== 'bypass') counts[result.status === 'miss' ? 'misses' : 'hits']++
       return result
     })
 
-  const wrapper: AnyFunction = method((request) => after(detailed(request), bareValue))
+  const wrapper: AnyFunction = method((call) => after(detailed(call), bareValue))
   return Object.assign(namedAs(fn, wrapper), {
     key(this: unknown, ...args: unknown[]): string {
       return identity.keyOf(thisFor(this), args)
     },
     detailed: method(detailed),
-    has: method((request) => after(fresh(request), (found) => found !== undefined)),
-    peek: method((request) => after(fresh(request), (found) => found?.value)),
+    has: method((call) => after(fresh(call), (found) => found !== undefined)),
+    peek: method((call) => after(fresh(call), (found) => found?.value)),
     invalidate: method(({ context, key }) => admit(context, () => remove(context, key))),
-    refresh: method((request) => after(refresh(request), bareValue)),
+    refresh: method((call) => after(refresh(call), bareValue)),
     bypass(this: unknown, ...args: unknown[]): unknown {
       const run = (): unknown => fn.apply(thisFor(this), args)
       return access(() => after(bypass({ run }), bareValue))
@@ -73,8 +73,8 @@ function bareValue({ value }: Detailed<unknown>): unknown {
   return value
 }
 
-function fresh(request: Request): Awaitable<CachedRead | undefined> {
-  request.context.calls.check()
-  const finding = after(isSwitchedOff(request), (off) => (off ? undefined : readCached(request)))
+function fresh(call: Call): Awaitable<CachedRead | undefined> {
+  call.context.calls.check()
+  const finding = after(isSwitchedOff(call), (off) => (off ? undefined : readCached(call)))
   return after(finding, (found) => (found && found.freshFor > 0 ? found : undefined))
 }

@@ -17,6 +17,8 @@ export interface Context {
   readonly mode: 'async' | 'sync'
   /** Whether writes are only gathered, to be committed together later. */
   readonly buffered: boolean
+  /** Whether writes invalidate loads in flight. Not so for a load's own result. */
+  readonly invalidatesLoads: boolean
   readonly calls: CallTracker
   readonly collection: string
   readonly options: CollectionOptions
@@ -44,6 +46,7 @@ export function createContext(
     backend: session.backend,
     mode: 'async',
     buffered: false,
+    invalidatesLoads: true,
     calls: session.calls,
     collection,
     options,

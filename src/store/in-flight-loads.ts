@@ -1,67 +1,93 @@
-import type { Address, Change } from '../backends/backend.js'
+/**
+ * A load computes a value in order to store it: a memoized function runs, or a request is sent.
+ * If its entry is invalidated meanwhile, the value may be out of date and must not be stored.
+ *
+ * 1. `startLoad` registers the load before the work begins.
+ * 2. `load.tags` is set as soon as the entry's tags are known.
+ * 3. `commitLoad`, in `writes.ts`, stores the result unless the load has been invalidated.
+ * 4. `load.end()` unregisters it, whatever the outcome.
+ *
+ * This process's writes and removals invalidate loads through `invalidateLoads`. Those of other
+ * processes arrive through `Backend.watch`.
+ */
+import type { Address, Change, Invalidation } from '../backends/backend.js'
 
-/** A load that is under way. */
-export class Flight<T = unknown> {
-  /** What later callers wait for. Absent while the load has not returned to the event loop. */
+/** One load in flight. */
+export class Load<T = unknown> {
+  /** The promise that later callers may share. Without one, the load cannot be joined. */
   result: Promise<T> | undefined
-  /** Its tags, or `undefined` while they depend on a result that is yet to come. */
+  /** `undefined` while the tags depend on the result. Until then, evicting any tag counts. */
   tags: readonly string[] | undefined
-  #cancelled = false
+  #invalidated = false
   readonly #evictedTags = new Set<string>()
 
-  constructor(readonly address: Address) {}
+  /** @param end Unregisters the load. Calling it again does nothing. */
+  constructor(readonly end: () => void) {}
 
-  /** Whether the result may be from before an invalidation, and so must not be kept or shared. */
-  get isOvertaken(): boolean {
-    if (this.#cancelled) return true
+  /** Whether the result may predate an invalidation, and so must not be stored or shared. */
+  get isInvalidated(): boolean {
+    if (this.#invalidated) return true
     if (this.#evictedTags.size === 0) return false
     return this.tags?.some((tag) => this.#evictedTags.has(tag)) ?? true
   }
 
-  overtake(tag?: string): void {
-    if (tag === undefined) this.#cancelled = true
+  /** With a `tag`, this takes effect only if the load has that tag. */
+  invalidate(tag?: string): void {
+    if (tag === undefined) this.#invalidated = true
     else this.#evictedTags.add(tag)
+  }
+
+  /** @deprecated Use `isInvalidated`. */
+  get isOvertaken(): boolean {
+    return this.isInvalidated
   }
 }
 
-/** The loads under way on one backend, so that callers can share them and invalidations beat them. */
+/** @deprecated Use `Load`. */
+export type Flight = Load
+
+/** The loads in flight on one backend, by collection and stored key. */
 export class InFlightLoads {
-  readonly #byCollection = new Map<string, Map<string, Flight[]>>()
+  readonly #byCollection = new Map<string, Map<string, Load[]>>()
+  #watchBackend: (() => void) | undefined
+
+  /** @param watchBackend Starts passing other processes' changes to `invalidate`. */
+  constructor(watchBackend: () => void) {
+    this.#watchBackend = watchBackend
+  }
 
   get isEmpty(): boolean {
     return this.#byCollection.size === 0
   }
 
-  joinable({ collection, key }: Address): Flight | undefined {
-    const flights = this.#byCollection.get(collection)?.get(key)
-    return flights?.findLast((flight) => flight.result && !flight.isOvertaken)
+  /** The latest load of an entry whose result a new caller may share. */
+  joinable({ collection, key }: Address): Load | undefined {
+    const loads = this.#byCollection.get(collection)?.get(key)
+    return loads?.findLast((load) => load.result && !load.isInvalidated)
   }
 
-  start<T>(address: Address): Flight<T> {
-    const flight = new Flight<T>(address)
-    const byKey = this.#byCollection.get(address.collection) ?? new Map<string, Flight[]>()
-    byKey.set(address.key, [...(byKey.get(address.key) ?? []), flight])
-    this.#byCollection.set(address.collection, byKey)
-    return flight
+  start<T>({ collection, key }: Address): Load<T> {
+    // A store that never loads anything does not pay for watching.
+    this.#watchBackend?.()
+    this.#watchBackend = undefined
+    const byKey = this.#byCollection.get(collection) ?? new Map<string, Load[]>()
+    const load: Load<T> = new Load(() => {
+      const others = byKey.get(key)?.filter((other) => other !== load) ?? []
+      if (others.length > 0) byKey.set(key, others)
+      else if (byKey.delete(key) && byKey.size === 0) this.#byCollection.delete(collection)
+    })
+    this.#byCollection.set(collection, byKey.set(key, [...(byKey.get(key) ?? []), load]))
+    return load
   }
 
-  end(flight: Flight): void {
-    const { collection, key } = flight.address
-    const byKey = this.#byCollection.get(collection)
-    const others = byKey?.get(key)?.filter((other) => other !== flight) ?? []
-    if (others.length > 0) byKey?.set(key, others)
-    else byKey?.delete(key)
-    if (byKey?.size === 0) this.#byCollection.delete(collection)
-  }
-
-  notice(change: Change): void {
+  invalidate(change: Change): void {
     // Making room is no reason to distrust a load.
     if (change.type === 'expire' || change.type === 'evict') return
     const tag = change.type === 'invalidate' ? change.tag : undefined
-    for (const flight of this.#affectedBy(change)) flight.overtake(tag)
+    for (const load of this.#affectedBy(change)) load.invalidate(tag)
   }
 
-  #affectedBy(change: Change): Flight[] {
+  #affectedBy(change: Change): Load[] {
     if (change.type === 'reset') {
       return [...this.#byCollection.values()].flatMap((byKey) => [...byKey.values()].flat())
     }
@@ -69,6 +95,45 @@ export class InFlightLoads {
     if (!byKey) return []
     if (change.key !== undefined) return byKey.get(change.key) ?? []
     const prefix = (change.type === 'invalidate' && change.prefix) || ''
-    return [...byKey].flatMap(([key, flights]) => (key.startsWith(prefix) ? flights : []))
+    return [...byKey].flatMap(([key, loads]) => (key.startsWith(prefix) ? loads : []))
   }
+
+  /** @deprecated Use `load.end`. */
+  end(load: Load): void {
+    load.end()
+  }
+
+  /** @deprecated Use `invalidateLoads`. */
+  notice(change: Change): void {
+    this.invalidate(change)
+  }
+}
+
+/** The part of a `Context` that loads need. */
+interface LoadContext {
+  readonly session: { readonly loads: InFlightLoads }
+  readonly collection: string
+  readonly buffered: boolean
+  readonly invalidatesLoads: boolean
+}
+
+/** Registers a load of the entry under a stored key. Pass `tags` if they are known already. */
+export function startLoad<T>(
+  { session, collection }: LoadContext,
+  stored: string,
+  tags?: readonly string[],
+): Load<T> {
+  const load = session.loads.start<T>({ collection, key: stored })
+  load.tags = tags
+  return load
+}
+
+/** Keeps this process's loads of the selected entries from being stored or joined. */
+export function invalidateLoads(
+  { session, buffered, invalidatesLoads }: LoadContext,
+  { collection, key, prefix, tag }: Omit<Invalidation, 'type'>,
+): void {
+  // A transaction's writes take effect when it commits.
+  if (buffered || !invalidatesLoads) return
+  session.loads.invalidate({ type: 'invalidate', collection, key, prefix, tag })
 }

@@ -67,6 +67,6 @@ export async function restore(context: Context, bytes: Uint8Array | ArrayBuffer)
   }
   need(context.backend, 'snapshot', 'restore')
   needWritable(context)
-  context.session.flights.notice({ type: 'reset' })
+  context.session.loads.invalidate({ type: 'reset' })
   await context.backend.restore?.(bytesOf(bytes))
 }

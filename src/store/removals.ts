@@ -6,6 +6,7 @@ import { type Awaitable, after, all } from '../basics/awaitable.js'
 import { CacheError, invalid } from '../basics/errors.js'
 import { type Context, fetchCollection, needWritable } from './context.js'
 import { type Filter, toQuery } from './filter.js'
+import { invalidateLoads } from './in-flight-loads.js'
 import { distinctKeys, KEY_RULES, type KeyOptions } from './reads.js'
 import { atomically, inTurn } from './transactions/atomically.js'
 import { deletion } from './updates.js'
@@ -117,8 +118,7 @@ function purgeEverywhere(
 export function purge(context: Context, query: Query): Awaitable<number> {
   const { collection, prefix, tag } = query
   needWritable(context)
-  if (!context.buffered)
-    context.session.flights.notice({ type: 'invalidate', collection, prefix, tag })
+  invalidateLoads(context, { collection, prefix, tag })
   return after(purgeRows(context.backend, query), (keys) => {
     if (collection === context.collection) for (const key of keys) announce(context, 'delete', key)
     return keys.length

@@ -7,11 +7,18 @@ import { InFlightLoads } from './in-flight-loads.js'
 /** One opened backend, and all that the stores of its collections share. */
 export class Session {
   readonly calls = new CallTracker(closed)
-  readonly flights = new InFlightLoads()
+  readonly loads: InFlightLoads = new InFlightLoads(() => {
+    if (this.calls.isShut) return
+    // Our own changes have invalidated the loads already, when they were requested.
+    this.watch((change, local) => {
+      if (!local || change.type === 'reset') this.loads.invalidate(change)
+    }, false)
+  })
+  /** @deprecated Use `loads`. */
+  readonly flights = this.loads
   /** Reads of all the users' collections, which `stats({ reset })` leaves alone. */
   readonly reads = { hit: 0, miss: 0 }
   readonly #stops = new Set<() => unknown>()
-  #guardingFlights = false
   #closing: Promise<void> | undefined
 
   constructor(
@@ -37,14 +44,8 @@ export class Session {
     }
   }
 
-  /** From now on, other processes' invalidations reach our loads. Our own do so directly. */
-  guardFlights(): void {
-    if (this.#guardingFlights) return
-    this.#guardingFlights = true
-    this.watch((change, local) => {
-      if (!local || change.type === 'reset') this.flights.notice(change)
-    }, false)
-  }
+  /** @deprecated Use `startLoad`. */
+  guardFlights(): void {}
 
   async flush(): Promise<void> {
     this.calls.check()

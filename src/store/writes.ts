@@ -23,6 +23,7 @@ import { type Duration, toMilliseconds } from '../basics/time.js'
 import { encode } from '../values/encode.js'
 import type { Encoded } from '../values/formats.js'
 import { type Context, needWritable } from './context.js'
+import { invalidateLoads, type Load } from './in-flight-loads.js'
 import { KEY_RULES, type KeyOptions } from './reads.js'
 
 export interface ExpiryOptions extends KeyOptions {
@@ -168,20 +169,32 @@ export function put(
 /** The one way to the backend for writes. Gives false if a condition of the batch did not hold. */
 export function commit(context: Context, batch: Batch): Awaitable<boolean> {
   const { operations } = batch
-  const { flights } = context.session
   if (operations.length > 0) needWritable(context)
   if (operations.length > 1) checkSize(operations)
-  // A guarded batch is a load's own result.
-  if (!flights.isEmpty && !context.buffered && !batch.guard) {
-    for (const { collection, key } of operations) {
-      flights.notice({ type: 'invalidate', collection, key })
+  if (!context.session.loads.isEmpty && !batch.guard) {
+    for (const entries of [...operations, ...(batch.invalidations ?? [])]) {
+      invalidateLoads(context, entries)
     }
-    for (const invalidation of batch.invalidations ?? []) flights.notice(invalidation)
   }
   return after(context.backend.commit(batch), (committed) => {
     for (const { key } of committed?.evicted ?? []) announce(context, 'evict', key)
     return committed !== undefined
   })
+}
+
+/**
+ * Commits the result of a load, and returns false if the load was invalidated first. Other loads
+ * of the same entry are left alone.
+ */
+export function commitLoad(
+  context: Context,
+  load: Load,
+  operations: readonly Operation[],
+  now: number,
+): Awaitable<boolean> {
+  // The backend asks again once it has reported the changes of other processes.
+  const guard = (): boolean => !load.isInvalidated
+  return guard() && commit({ ...context, invalidatesLoads: false }, { operations, guard, now })
 }
 
 /** Emits an event for a stored key, which may be another version's or another prefix's. */

@@ -9,13 +9,11 @@ import type { StructureStore } from './structure-store.js'
 
 export function resultsContext(ledger: StructureStore<IndexHeader>): Context {
   const { context } = ledger
-  // Marked `buffered`, so that this commit is not taken for an invalidation of the load it stores.
-  const save = (batch: Batch) =>
-    atomically({ ...context, buffered: true }, (tx) => ledger.draft(tx, (it) => apply(it, batch)))
+  // A batch that invalidates loads has done so before it reaches this backend.
+  const inner = { ...context, invalidatesLoads: false }
   const backend: Backend = {
     ...context.backend,
-    // Only a load's own result has a guard.
-    commit: (batch) => (batch.guard ? save(batch) : ledger.run((it) => apply(it, batch))),
+    commit: (batch) => atomically(inner, (tx) => ledger.draft(tx, (it) => apply(it, batch))),
     async purge(query): Promise<string[]> {
       await stopLoads(context, query.tag)
       return ledger.run((mapping) => purge(mapping, query))
@@ -32,7 +30,7 @@ export async function stopLoads(
   tag?: string,
 ): Promise<void> {
   const selection = { collection, prefix: VALUES, tag }
-  session.flights.notice({ type: 'invalidate', ...selection })
+  session.loads.invalidate({ type: 'invalidate', ...selection })
   // A purge that matches no key removes nothing, and still tells the other processes.
   await purgeRows(session.backend, { ...selection, match: () => false, now: now() })
 }

@@ -16,7 +16,7 @@ export interface Policy extends CachingOptions {
   /** Whether a promise from the function is a mistake. */
   readonly syncOnly?: boolean
   /** Whether the function has been seen to return one. */
-  gavePromise?: boolean
+  returnedPromise?: boolean
 }
 
 export function policyOf(options: CachingOptions, ownTags: readonly string[]): Policy {
@@ -30,7 +30,7 @@ export function policyOf(options: CachingOptions, ownTags: readonly string[]): P
 }
 
 /** One call of a memoized function. */
-export interface Request {
+export interface Call {
   readonly context: Context
   readonly policy: Policy
   /** The key as the user knows it, and where it is stored. */
@@ -41,7 +41,7 @@ export interface Request {
 }
 
 /** What is stored beside a result, as JSON. Members that do not apply are left out. */
-export interface Notes {
+export interface Meta {
   /** When the result stops being fresh, if the entry lives on past that to be served stale. */
   freshUntil?: number
   /** The milliseconds that the function took. */
