@@ -1,55 +1,65 @@
-export { open } from './api/open.js'
-export type { OpenOptions } from './api/options.js'
-export { type RegionOptions, type Regions, type RegionsOptions, regions } from './api/regions.js'
-export { backends, registerBackend } from './api/registry.js'
-export { type ScacheOptions, scache } from './api/scache.js'
-export { Store, type Transaction } from './api/store.js'
-export type { SyncStore } from './api/sync-store.js'
-export type {
-  Address,
-  Backend,
-  BackendFactory,
-  BackendOptions,
-  Batch,
-  Capability,
-  Change,
-  ChangeListener,
-  Check,
-  Committed,
-  Cursor,
-  EntryHead,
-  EvictionPolicy,
-  Limits,
-  Operation,
-  Query,
-  Row,
-  Scan,
-  StoredEntry,
-  Usage,
-  WasmSource,
-} from './backends/backend.js'
-export { CacheError, type ErrorCode } from './basics/errors.js'
-export type { Duration } from './basics/time.js'
-export { Averager, type AveragerOptions } from './coordination/averager.js'
-export type { Lease } from './coordination/lease.js'
-export { Lock, type LockOptions } from './coordination/lock.js'
-export { Semaphore, type SemaphoreOptions } from './coordination/semaphore.js'
-export { Throttle, type ThrottleOptions } from './coordination/throttle.js'
-export type { WaitOptions } from './coordination/waiters.js'
-export type { GetOrSetOptions, MemoizeLock, MemoizeOptions } from './memoize/options.js'
-export type { Detailed, Memoized, MemoizedSync, MemoizeStats } from './memoize/types.js'
-export type { KeyEvent, KeyEventName } from './store/events.js'
-export type { Filter } from './store/filter.js'
-export type { MakeKey } from './store/keyspace.js'
-export type { Stats } from './store/maintenance.js'
-export type { Entry, GetOptions, KeyOptions, ReadOptions } from './store/reads.js'
-export type { CollectionOptions } from './store/settings.js'
-export type { ByteSource } from './store/streams.js'
-export type { CounterOptions } from './store/updates.js'
-export type { WatchEvent, WatchFilter } from './store/watch.js'
-export type { ExpiryOptions, SetManyOptions, SetOptions } from './store/writes.js'
-export { Deque, type DequeOptions, type DequeTransaction } from './structures/deque.js'
-export { Index, type IndexOptions, type IndexTransaction } from './structures/index-map.js'
-export type { Codec, Serializer, TypeCodec } from './values/codec.js'
-export { hashKey } from './values/hash-key.js'
-export type { Schema, StandardSchema } from './values/schema.js'
+/** The entry point `isocache`: the public API on SQLite and this runtime's other drivers. */
+import { drivers } from '#drivers'
+import { openWith } from './api/open.js'
+import type { OpenOptions } from './api/options.js'
+import { type Regions, type RegionsOptions, regionsWith } from './api/regions.js'
+import { schemesOf } from './api/registry.js'
+import { type Scache, type ScacheOptions, scacheWith } from './api/scache.js'
+import type { StoreOf } from './api/store.js'
+import type { Backend } from './backends/backend.js'
+import type { NoKeys } from './store/entries.js'
+import type { Schemas } from './store/settings.js'
+import type { Schema } from './values/schema.js'
+
+export * from './api/exports.js'
+
+/**
+ * Opens a store, and creates it if it does not exist. In Node, Deno and Bun a path is a file; in a
+ * browser it names an IndexedDB database. With no location, `ISOCACHE_URL` or `cache.db` is used.
+ *
+ * @example
+ * await using cache = await open('app:shop', { ttl: '1h' })
+ */
+export function open<S extends Schema = Schema, K extends Schemas = NoKeys>(
+  location?: string | URL | Backend,
+  options?: OpenOptions<S, K>,
+): Promise<StoreOf<S, K>> {
+  return openWith(drivers, location, options)
+}
+
+/** Returns the schemes that `open` takes in this runtime. */
+export function backends(): string[] {
+  return schemesOf(drivers)
+}
+
+/**
+ * Opens named stores from one configuration. Each region is a collection named after it, unless
+ * it says otherwise.
+ *
+ * @example
+ * const caches = await regions({
+ *   defaults: { location: 'cache.db' },
+ *   regions: { short: { ttl: '1m' }, long: { ttl: '1d', location: 'redis://localhost' } },
+ * })
+ * caches.get('short').memoize(search)
+ */
+export function regions<Name extends string>(
+  options: RegionsOptions<Name>,
+): Promise<Regions<Name>> {
+  return regionsWith(open, options)
+}
+
+/**
+ * Memoizes a function or a method. A sync one stays sync, and an async one async.
+ *
+ * @example
+ * const getUser = scache({ store, ttl: '10m' })(fetchUser)
+ *
+ * class Api {
+ *   \@scache({ store, ttl: '10m' })
+ *   async user(id: number) { … }
+ * }
+ */
+export function scache(options?: ScacheOptions): Scache {
+  return scacheWith(open, options)
+}

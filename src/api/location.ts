@@ -1,3 +1,4 @@
+import type { Backend } from '../backends/backend.js'
 import { CacheError, invalid, show } from '../basics/errors.js'
 import { type OpenOptions, URL_OPTIONS } from './options.js'
 
@@ -7,6 +8,11 @@ export interface Location {
   /** The location without the parameters that are options of the store. */
   readonly rest: string
   readonly options: OpenOptions
+}
+
+/** A user's backend may have properties of any name, so it is known by one that it must have. */
+export function isLocation(target: Location | Backend): target is Location {
+  return !('commit' in target)
 }
 
 /** One letter and a colon is a Windows drive. */

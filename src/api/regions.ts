@@ -3,7 +3,7 @@ import { aBoolean, anObject, anything, checkOptions, defined } from '../basics/a
 import { asyncDispose } from '../basics/dispose.js'
 import { CacheError, show } from '../basics/errors.js'
 import { parseLocation } from './location.js'
-import { open } from './open.js'
+import type { Open } from './open.js'
 import { OPEN_RULES, type OpenOptions } from './options.js'
 import type { Store } from './store.js'
 
@@ -35,18 +35,8 @@ export type Regions<Name extends string> = AsyncDisposable & {
 
 const REGION_RULES = { location: anything, enabled: aBoolean, ...OPEN_RULES }
 
-/**
- * Opens named stores from one configuration. Each region is a collection named after it, unless
- * it says otherwise.
- *
- * @example
- * const caches = await regions({
- *   defaults: { location: 'cache.db' },
- *   regions: { short: { ttl: '1m' }, long: { ttl: '1d', location: 'redis://localhost' } },
- * })
- * caches.get('short').memoize(search)
- */
-export async function regions<Name extends string>(
+export async function regionsWith<Name extends string>(
+  open: Open,
   options: RegionsOptions<Name>,
 ): Promise<Regions<Name>> {
   checkOptions(options, { defaults: anObject, regions: anObject, enabled: aBoolean }, 'regions')

@@ -1,21 +1,20 @@
-import { platform } from '#platform'
-import type { BackendFactory } from '../backends/backend.js'
+/** Finds the backend for a location, among an entry point's drivers and the registered schemes. */
+import type { Backend, BackendFactory, BackendOptions } from '../backends/backend.js'
 import { nullBackend } from '../backends/null.js'
+import { openShared } from '../backends/shared-memory.js'
 import { aFunction } from '../basics/arguments.js'
 import { CacheError, invalid, show } from '../basics/errors.js'
-import { pathOf } from './location.js'
-import { SQLITE_SCHEMES } from './sqlite.js'
+import type { Drivers } from './drivers/drivers.js'
+import { LOCAL_SCHEMES, localStoreAt } from './local-store.js'
+import { isLocation, type Location, pathOf } from './location.js'
 
 const openNull: BackendFactory = (location) => {
-  // For its refusal of unknown parameters.
+  // Called to refuse unknown parameters.
   pathOf(location)
   return nullBackend()
 }
 
-const factories = new Map<string, BackendFactory>([
-  ['null', openNull],
-  ...Object.entries(platform.backends),
-])
+const registered = /* @__PURE__ */ new Map<string, BackendFactory>()
 
 /**
  * Lets `open` take locations that start with `scheme`.
@@ -29,21 +28,51 @@ export function registerBackend(scheme: string, factory: BackendFactory): void {
     throw invalid('The scheme', 'a URL scheme of two characters or more', scheme)
   }
   aFunction(factory, 'The factory')
-  if (SQLITE_SCHEMES.includes(name)) throw invalid('The scheme', "other than SQLite's own", scheme)
-  factories.set(name, factory)
+  if (LOCAL_SCHEMES.includes(name)) throw invalid('The scheme', "other than SQLite's own", scheme)
+  registered.set(name, factory)
 }
 
-/** The schemes that `open` takes in this runtime. */
-export function backends(): string[] {
-  return [...SQLITE_SCHEMES, ...factories.keys()].sort()
+function factoriesOf(drivers: Drivers): Map<string, BackendFactory> {
+  return new Map([['null', openNull], ...Object.entries(drivers.schemes), ...registered])
 }
 
-export function factoryFor(scheme: string): BackendFactory {
-  const factory = factories.get(scheme)
-  if (factory) return factory
-  throw new CacheError(
+export function schemesOf(drivers: Drivers): string[] {
+  return [...new Set([...LOCAL_SCHEMES, 'app', ...factoriesOf(drivers).keys()])].sort()
+}
+
+export async function connect(
+  drivers: Drivers,
+  target: Location | Backend,
+  shards: number | undefined,
+  options: BackendOptions,
+): Promise<Backend> {
+  if (!isLocation(target)) {
+    refuseShards(shards)
+    target.configure?.(options)
+    return target
+  }
+  const { scheme = 'sqlite' } = target
+  const factory = factoriesOf(drivers).get(scheme)
+  if (factory) {
+    refuseShards(shards)
+    return factory(target.rest, options)
+  }
+  if (scheme !== 'app' && !LOCAL_SCHEMES.includes(scheme)) throw unknownScheme(drivers, scheme)
+  const store = localStoreAt(target)
+  const open = (it: BackendOptions): Promise<Backend> => drivers.openLocal(store, shards, it)
+  const isShared = store.medium === 'memory' && store.name !== ''
+  return isShared ? openShared(`${drivers.engine}:${store.name}`, options, open) : open(options)
+}
+
+export function refuseShards(shards = 1): void {
+  if (shards === 1) return
+  throw new CacheError('UNSUPPORTED', 'Only the SQLite backends take the shards option.')
+}
+
+function unknownScheme(drivers: Drivers, scheme: string): CacheError {
+  return new CacheError(
     'INVALID_ARGUMENT',
-    `No backend in this runtime has the scheme ${show(scheme)}; there are ${backends().join(', ')}. ` +
+    `No backend in this runtime has the scheme ${show(scheme)}; there are ${schemesOf(drivers).join(', ')}. ` +
       "For a name with a colon in it, put './' or 'idb:' in front.",
   )
 }

@@ -9,7 +9,7 @@ import { MEMOIZE_RULES, type MemoizeOptions } from '../memoize/options.js'
 import type { Memoized, MemoizedSync } from '../memoize/types.js'
 import { namedAs, wrap } from '../memoize/wrapper.js'
 import { type Context, contextOf, syncContext } from '../store/context.js'
-import { open } from './open.js'
+import type { Open } from './open.js'
 import type { Store } from './store.js'
 
 // biome-ignore lint/suspicious/noExplicitAny: a store with any schemas will do
@@ -29,20 +29,10 @@ export interface Scache {
   ): ReturnType<F> extends PromiseLike<unknown> ? Memoized<F> : MemoizedSync<F>
 }
 
-let defaultStore: Promise<AnyStore> | undefined
+/** The default store of each entry point. */
+const defaultStores = /* @__PURE__ */ new WeakMap<Open, Promise<AnyStore>>()
 
-/**
- * Memoizes a function or a method. A sync one stays sync, and an async one async.
- *
- * @example
- * const getUser = scache({ store, ttl: '10m' })(fetchUser)
- *
- * class Api {
- *   \@scache({ store, ttl: '10m' })
- *   async user(id: number) { … }
- * }
- */
-export function scache(options: ScacheOptions = {}): Scache {
+export function scacheWith(open: Open, options: ScacheOptions = {}): Scache {
   checkOptions(options, { store: anObject, ...MEMOIZE_RULES }, 'scache')
   const { store, ...rest } = options
   return (fn: AnyFunction, method?: ClassMethodDecoratorContext): never => {
@@ -64,7 +54,7 @@ export function scache(options: ScacheOptions = {}): Scache {
     let context = ready
     const access = (action: (context: Context) => unknown): Promise<unknown> => {
       if (context) return promised(action, context)
-      return Promise.resolve(store ?? openDefault()).then((opened) => {
+      return Promise.resolve(store ?? openDefault(open)).then((opened) => {
         context ??= claim(opened)
         return action(context)
       })
@@ -84,17 +74,20 @@ function refuseOtherDecorators(context: unknown): void {
 }
 
 /** Nobody can listen to this store's errors, so the first one goes to the console. */
-function openDefault(): Promise<AnyStore> {
+function openDefault(open: Open): Promise<AnyStore> {
   let warned = false
   const onError = (error: CacheError): void => {
     if (!warned) console.warn(`isocache: ${error.message}`)
     warned = true
   }
-  defaultStore ??= open(undefined, { fallback: 'memory', onError }).catch((error) => {
-    defaultStore = undefined
-    throw error
-  })
-  return defaultStore
+  const opening =
+    defaultStores.get(open) ??
+    open(undefined, { fallback: 'memory', onError }).catch((error) => {
+      defaultStores.delete(open)
+      throw error
+    })
+  defaultStores.set(open, opening)
+  return opening
 }
 
 /** Behind a promise, a synchronous function would silently become async for its callers. */

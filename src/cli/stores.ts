@@ -1,10 +1,10 @@
 /** Opens the store of a command, with no more rights than the command needs. */
 
 import { parseLocation } from '../api/location.js'
-import { open } from '../api/open.js'
 import type { OpenOptions } from '../api/options.js'
 import type { Store } from '../api/store.js'
 import { hasCode } from '../basics/errors.js'
+import { open } from '../index.js'
 import { warn } from './terminal/output.js'
 
 /** Only `create` makes a store where there is none. */

@@ -1,4 +1,3 @@
-import { IdbStorage } from '../backends/sqlite/storage/indexeddb/idb-storage.js'
 import type { Platform } from './platform.js'
 
 export const platform: Platform = {
@@ -11,6 +10,4 @@ export const platform: Platform = {
     return new Uint8Array(await new Response(stream).arrayBuffer())
   },
   environment: () => ({}),
-  openIndexedDb: (name, options) => IdbStorage.open(name, options),
-  backends: {},
 }

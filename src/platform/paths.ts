@@ -1,5 +1,5 @@
 import { homedir } from 'node:os'
-import { join, resolve } from 'node:path'
+import { join, posix, resolve, win32 } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { asCacheError } from '../basics/errors.js'
 
@@ -13,4 +13,21 @@ export function resolvePath(path: string | { url: string }): string {
   } catch (error) {
     throw asCacheError(error, 'INVALID_ARGUMENT', 'The location is not the URL of a local file')
   }
+}
+
+/** The path of `cache.db` in the folder where `system` expects the app `name` to keep its cache. */
+export function appCachePath(
+  name: string,
+  system: string,
+  variables: Partial<Record<string, string>>,
+  home: () => string = homedir,
+): string {
+  if (system === 'darwin') return posix.join(home(), 'Library/Caches', name, 'cache.db')
+  const [path, variable, fallback] =
+    system === 'win32'
+      ? [win32, variables.LOCALAPPDATA, 'AppData/Local']
+      : [posix, variables.XDG_CACHE_HOME, '.cache']
+  // The XDG Base Directory Specification says to ignore a relative path.
+  const base = variable && path.isAbsolute(variable) ? variable : path.join(home(), fallback)
+  return path.join(base, name, 'cache.db')
 }

@@ -79,7 +79,10 @@ it.each([
   [{ ttl: '1h' }, /options come second/],
   ['a\0b', /path or a URL/],
   ['sqlite:', /after its scheme/],
-  ['memory:shared', /no name/],
+  ...['..', '../up', 'a/../..', '/root', 'a\\b', 'C:x', 'a/', '%2e%2e', 'a%00'].map((name) => [
+    `app:${name}`,
+    /can be a folder's/,
+  ]),
   ['folder/', /a file, such as/],
   ['cache.db?ttl=1h', /'sqlite:' in front/],
   ['ftp:cache.db', /"ftp".*sqlite/],

@@ -1,11 +1,11 @@
 /** `keys`, `head`, `collections`, `stats` and `backends`. */
 import { inspect } from 'node:util'
 import { type Command, Option } from 'commander'
-import { backends } from '../../api/registry.js'
 import type { StoredEntry } from '../../backends/backend.js'
 import { need } from '../../backends/capabilities.js'
 import { eachPage } from '../../backends/fallbacks.js'
 import { messageOf } from '../../basics/errors.js'
+import { backends } from '../../index.js'
 import { contextOf } from '../../store/context.js'
 import { toQuery } from '../../store/filter.js'
 import { usersTags } from '../../store/reads.js'

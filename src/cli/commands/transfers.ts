@@ -2,9 +2,9 @@
 
 import { type Command, Option } from 'commander'
 import { parseLocation } from '../../api/location.js'
-import { open } from '../../api/open.js'
 import { DEFAULT_COLLECTION } from '../../backends/backend.js'
 import { CacheError, hasCode, messageOf, show } from '../../basics/errors.js'
+import { open } from '../../index.js'
 import { type Context, contextOf } from '../../store/context.js'
 import {
   type CommonOptions,

@@ -1,0 +1,11 @@
+/** The drivers of `isocache` in browsers and workers. */
+import { IdbStorage } from '../../backends/sqlite/storage/indexeddb/idb-storage.js'
+import type { Drivers } from './drivers.js'
+import { openSqlite } from './sqlite.js'
+
+export const drivers: Drivers = {
+  engine: 'sqlite',
+  openLocal: (store, shards, options) =>
+    openSqlite(store, shards, options, (name) => IdbStorage.open(name, options)),
+  schemes: {},
+}

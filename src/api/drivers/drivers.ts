@@ -1,0 +1,16 @@
+import type { Backend, BackendFactory, BackendOptions } from '../../backends/backend.js'
+import type { LocalStore } from '../local-store.js'
+
+/** The backends that an entry point offers. Only what is in its table ends up in an app's bundle. */
+export interface Drivers {
+  /** Names the engine behind `openLocal`. */
+  readonly engine: string
+  /** Opens a file, an IndexedDB database or a new store in memory. */
+  openLocal(
+    store: LocalStore,
+    shards: number | undefined,
+    options: BackendOptions,
+  ): Promise<Backend>
+  /** The other backends, by scheme. */
+  readonly schemes: Readonly<Record<string, BackendFactory>>
+}
