@@ -1,5 +1,6 @@
 import type { Awaitable } from '../basics/awaitable.js'
 import type { CacheError } from '../basics/errors.js'
+import { isReserved } from './reserved-names.js'
 
 /** What a backend can do. A call that needs a missing one fails with `UNSUPPORTED`. */
 export type Capability =
@@ -237,9 +238,6 @@ export const NOTHING_EVICTED: Committed = { evicted: [] }
 
 export const DEFAULT_COLLECTION = 'default'
 
-/** Collections and tags that start with this belong to the library. */
-export const RESERVED = 'isocache:'
-
 export function isLive(entry: EntryHead, now: number): boolean {
   return entry.expiresAt === null || entry.expiresAt > now
 }
@@ -249,7 +247,7 @@ export function isLive(entry: EntryHead, now: number): boolean {
  * of one structure, and all versions of one key.
  */
 export function placement({ collection, key }: Address): string {
-  return collection.startsWith(RESERVED) ? collection : key.replace(/^(⟦[^⟦⟧]*⟧)?⟦*/, '')
+  return isReserved(collection) ? collection : key.replace(/^(⟦[^⟦⟧]*⟧)?⟦*/, '')
 }
 
 /** The part of a stored key that all keys of one store `prefix` share; empty without a prefix. */

@@ -1,5 +1,5 @@
 /** The keys and tags of stored responses. They are on disk, and must stay as they are. */
-import { RESERVED } from '../backends/backend.js'
+import { reservedTag, responseKey } from '../backends/reserved-names.js'
 import { someTags } from '../store/writes.js'
 import { hashKey } from '../values/hash-key.js'
 
@@ -14,7 +14,7 @@ export interface CacheKey {
 
 /** A key that people can recognise. Queries and credentials are only in its digest. */
 export function keyFor(label: string, url: URL, identity: unknown[]): string {
-  return `${label} ${(url.origin + url.pathname).slice(0, 120)} ${hashKey(identity)}`
+  return responseKey(label, url, hashKey(identity))
 }
 
 /** The key of the request's own response, among those that vary by the headers in `names`. */
@@ -23,7 +23,7 @@ export function variantKey({ key, select }: CacheKey, names: string[]): string {
 }
 
 export function ownTag(kind: string, identity: unknown[]): string {
-  return `${RESERVED}${kind}:${hashKey(identity)}`
+  return reservedTag(kind, hashKey(identity))
 }
 
 /** The user's tags, which may have come from a function of theirs, and the library's. */

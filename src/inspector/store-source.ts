@@ -2,10 +2,12 @@
  * The inspector's view of an opened store. It reads from the backend itself, so it sees every
  * prefix and version, and looking counts neither as a hit nor as a use for eviction.
  */
+
 import type { Address, EntryHead, StoredEntry } from '../backends/backend.js'
-import { isLive, RESERVED } from '../backends/backend.js'
+import { isLive } from '../backends/backend.js'
 import { can, need } from '../backends/capabilities.js'
 import { readHead, readUsage } from '../backends/fallbacks.js'
+import { isReserved } from '../backends/reserved-names.js'
 import { CacheError, messageOf, show } from '../basics/errors.js'
 import { type Context, contextOf } from '../store/context.js'
 import { snapshot } from '../store/maintenance.js'
@@ -138,7 +140,7 @@ async function remove(context: Context, { collection, key }: Address): Promise<v
 }
 
 function isOrdinary(collection: string): boolean {
-  return !collection.startsWith(RESERVED)
+  return !isReserved(collection)
 }
 
 /** As against the library's records about the store itself, such as the number of its shards. */

@@ -1,6 +1,6 @@
 /** What a memoized function is called in the store, and the keys of its results. */
 
-import { RESERVED } from '../backends/backend.js'
+import { reservedTag } from '../backends/reserved-names.js'
 import type { AnyFunction } from '../basics/arguments.js'
 import { CacheError, invalid, show } from '../basics/errors.js'
 import type { Context } from '../store/context.js'
@@ -43,7 +43,7 @@ export function identify(fn: AnyFunction, options: MemoizeOptions, fallbackName 
     return hashed
   }
 
-  return { name, tag: `${RESERVED}memoize:${name}`, keyOf }
+  return { name, tag: reservedTag('memoize', name), keyOf }
 }
 
 function defaultName(fn: AnyFunction, name: string, hasOwnKeys: boolean): string {

@@ -1,5 +1,6 @@
-import { type Backend, type Limits, RESERVED } from '../backends/backend.js'
+import type { Backend, Limits } from '../backends/backend.js'
 import { need } from '../backends/capabilities.js'
+import { formatSystemName, isReserved } from '../backends/reserved-names.js'
 import type { Awaitable } from '../basics/awaitable.js'
 import { CacheError, invalid } from '../basics/errors.js'
 import { toMilliseconds } from '../basics/time.js'
@@ -40,7 +41,7 @@ export function createContext(
   const limited = maxBytes < Infinity || maxEntries < Infinity
   if (limited) need(session.backend, 'limits', 'maxBytes or maxEntries')
   const events = new Events(collection, session.errors)
-  const reads = collection.startsWith(RESERVED) ? { hit: 0, miss: 0 } : session.reads
+  const reads = isReserved(collection) ? { hit: 0, miss: 0 } : session.reads
   return {
     session,
     backend: session.backend,
@@ -79,13 +80,9 @@ export function syncContext(context: Context): Context {
  */
 export function privateContext(context: Context, kind: string, name: string): Context {
   const { codec, clock } = context.options
-  const owner = JSON.stringify([context.collection, context.keys.prefix, name])
-  return createContext(context.session, `${RESERVED}${kind}:${owner}`, { codec, clock })
-}
-
-/** Where `cachedFetch` keeps its responses: under a budget of their own, but cleared with ours. */
-export function fetchCollection(context: Context): string {
-  return `${context.collection}/fetch`
+  const { session, collection, keys } = context
+  const own = formatSystemName({ kind, collection, prefix: keys.prefix, name })
+  return createContext(session, own, { codec, clock })
 }
 
 /** Makes a call through the tracker in the context's own manner, with a promise or without. */

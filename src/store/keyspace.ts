@@ -33,6 +33,11 @@ export class Keyspace {
     this.#scope = `${MARK}${prefix.replace(/[%:⟦⟧]/g, encodeURIComponent)}:`
   }
 
+  /** Whether a stored key ends with the user's key, as it does unless `makeKey` hides it. */
+  get isReversible(): boolean {
+    return this.#head(this.version) !== undefined
+  }
+
   encode(key: string, version = this.version): string {
     if (typeof key !== 'string') throw invalid('A key', 'a string', key)
     if (key.length * 3 > MAX_KEY_BYTES) {
@@ -68,8 +73,7 @@ export class Keyspace {
   /** The keys of every version, as far as they can be told from other stores' keys. */
   everything(): KeyRange {
     if (this.#makeKey) {
-      const opaque = this.#head(this.version) === undefined
-      return opaque && this.prefix === '' ? { prefix: '' } : this.range('')
+      return !this.isReversible && this.prefix === '' ? { prefix: '' } : this.range('')
     }
     if (this.prefix !== '') return { prefix: this.#scope, scope: this.#scope }
     const match = (stored: string): boolean =>

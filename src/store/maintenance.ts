@@ -1,6 +1,7 @@
 /** The calls that are about a store as a whole. */
-import { RESERVED } from '../backends/backend.js'
+
 import { can, need, unsupported } from '../backends/capabilities.js'
+import { isReserved } from '../backends/reserved-names.js'
 import { aBoolean, checkOptions } from '../basics/arguments.js'
 import { bytesOf } from '../basics/bytes.js'
 import { invalid } from '../basics/errors.js'
@@ -40,7 +41,7 @@ export async function volume(context: Context): Promise<number> {
 
 export async function collections({ backend, now }: Context): Promise<string[]> {
   if (!backend.collections) throw unsupported(backend.name, 'listing', 'collections')
-  return (await backend.collections(now())).filter((name) => !name.startsWith(RESERVED))
+  return (await backend.collections(now())).filter((name) => !isReserved(name))
 }
 
 export async function check(context: Context, options?: { fix?: boolean }): Promise<string[]> {

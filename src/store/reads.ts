@@ -1,5 +1,6 @@
-import { isLive, RESERVED, type StoredEntry } from '../backends/backend.js'
+import { isLive, type StoredEntry } from '../backends/backend.js'
 import { readHead, readMany } from '../backends/fallbacks.js'
+import { isReserved } from '../backends/reserved-names.js'
 import { anInteger, anything, checkOptions, type Rules } from '../basics/arguments.js'
 import { type Awaitable, after, all, ignore } from '../basics/awaitable.js'
 import { CacheError, invalid } from '../basics/errors.js'
@@ -163,5 +164,5 @@ export function validated(
 }
 
 export function usersTags(tags: readonly string[]): string[] {
-  return tags.filter((tag) => !tag.startsWith(RESERVED))
+  return tags.filter((tag) => !isReserved(tag))
 }

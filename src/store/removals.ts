@@ -1,10 +1,11 @@
-import { isLive, type Query, RESERVED } from '../backends/backend.js'
+import { isLive, type Query } from '../backends/backend.js'
 import { can, need } from '../backends/capabilities.js'
 import { purgeRows, readHead } from '../backends/fallbacks.js'
+import { isReserved, isResponseKey, responsesCollection } from '../backends/reserved-names.js'
 import { aString, checkOptions } from '../basics/arguments.js'
 import { type Awaitable, after, all } from '../basics/awaitable.js'
 import { CacheError, invalid } from '../basics/errors.js'
-import { type Context, fetchCollection, needWritable } from './context.js'
+import { type Context, needWritable } from './context.js'
 import { type Filter, toQuery } from './filter.js'
 import { invalidateLoads } from './in-flight-loads.js'
 import { distinctKeys, KEY_RULES, type KeyOptions } from './reads.js'
@@ -109,10 +110,22 @@ function purgeEverywhere(
   need(context.backend, 'purge', call)
   const query = everyVersion(context, tag)
   const counts = [purge(context, query)]
-  if (!context.collection.startsWith(RESERVED)) {
-    counts.push(purge(context, { ...query, collection: fetchCollection(context) }))
+  if (!isReserved(context.collection)) {
+    counts.push(
+      purgeResponses(context, { ...query, collection: responsesCollection(query.collection) }),
+    )
   }
   return after(all(counts), total)
+}
+
+/**
+ * Removes the responses that `query` selects, and leaves a user's own entries in their collection.
+ * They differ by key, so all go if keys cannot be listed, or if `makeKey` hides their shape.
+ */
+export function purgeResponses(context: Context, query: Query): Awaitable<number> {
+  if (!can(context.backend, 'listing') || !context.keys.isReversible) return purge(context, query)
+  const match = (key: string): boolean => isResponseKey(key) && (query.match?.(key) ?? true)
+  return purge(context, { ...query, match, scope: undefined })
 }
 
 export function purge(context: Context, query: Query): Awaitable<number> {

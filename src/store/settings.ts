@@ -1,4 +1,5 @@
-import { type EvictionPolicy, RESERVED } from '../backends/backend.js'
+import type { EvictionPolicy } from '../backends/backend.js'
+import { isReserved, RESERVED_PREFIX } from '../backends/reserved-names.js'
 import {
   aDuration,
   aFunction,
@@ -47,8 +48,8 @@ export const aLimit: Rule = rule(
 )
 
 export const aCollectionName: Rule = rule(
-  `a string of 1 to 1024 characters that does not start with '${RESERVED}'`,
-  (name) => typeof name === 'string' && /^.{1,1024}$/s.test(name) && !name.startsWith(RESERVED),
+  `a string of 1 to 1024 characters that does not start with '${RESERVED_PREFIX}'`,
+  (name) => typeof name === 'string' && /^.{1,1024}$/s.test(name) && !isReserved(name),
 )
 
 export const COLLECTION_RULES: Rules = {

@@ -1,11 +1,6 @@
-import {
-  type Batch,
-  NO_TAGS,
-  type Operation,
-  RESERVED,
-  type StoredEntry,
-} from '../backends/backend.js'
+import { type Batch, NO_TAGS, type Operation, type StoredEntry } from '../backends/backend.js'
 import { need } from '../backends/capabilities.js'
+import { isReserved, RESERVED_PREFIX } from '../backends/reserved-names.js'
 import {
   aBoolean,
   aDuration,
@@ -48,7 +43,7 @@ export type Pairs<V = unknown> = Iterable<readonly [string, V]> | Readonly<Recor
 export const someTags: Rule = (tags, name) => {
   strings(tags, name)
   for (const tag of tags as string[]) {
-    if (tag.startsWith(RESERVED)) throw invalid('A tag', `free of the prefix '${RESERVED}'`, tag)
+    if (isReserved(tag)) throw invalid('A tag', `free of the prefix '${RESERVED_PREFIX}'`, tag)
     if (tag.length > MAX_KEY_BYTES) throw tooLarge('A tag', tag.length, MAX_KEY_BYTES)
   }
 }

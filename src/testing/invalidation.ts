@@ -24,6 +24,20 @@ export function invalidation({ describe, test, expect, can }: Suite): void {
       expect(await left(store, 'abcd')).toBe('d')
     })
 
+    test(
+      "clear and evict leave a user's entries in NAME/fetch",
+      ['listing', 'purge'],
+      async (t) => {
+        const store = await t.open()
+        const own = store.collection('api/fetch')
+        await own.set('a', 1, { tags: ['red'] })
+        await own.set('GET https://example.com/', 2)
+        expect(await store.collection('api').evict('red')).toBe(0)
+        expect(await store.collection('api').clear()).toBe(0)
+        expect(await own.count()).toBe(2)
+      },
+    )
+
     test('a tag can be used again after evict', ['purge'], async ({ open }) => {
       const store = await open()
       for (let round = 0; round < 2; round++) {

@@ -1,8 +1,9 @@
 /** What things are called in Redis. Stored entries depend on all of it. */
+
 import { checksum, viewOf } from '../../basics/bytes.js'
 import { encodeText } from '../../basics/text.js'
-import { type Address, placement, RESERVED } from '../backend.js'
-import { LAYOUT } from '../envelope.js'
+import { type Address, placement } from '../backend.js'
+import { isReserved, LAYOUT_COLLECTION } from '../reserved-names.js'
 
 /** A cluster has each collection in this many parts, and each part in one slot. */
 const PARTS = 32
@@ -43,7 +44,7 @@ export function fromFields(fields: string): string[] {
 /** Entries of one group are in one slot. As in Redis itself, `{…}` in a key names its group. */
 export function groupOf(address: Address): string {
   const whole = placement(address)
-  return (!address.collection.startsWith(RESERVED) && /\{([^}]*)\}/.exec(whole)?.[1]) || whole
+  return (!isReserved(address.collection) && /\{([^}]*)\}/.exec(whole)?.[1]) || whole
 }
 
 export class Names {
@@ -51,7 +52,7 @@ export class Names {
   readonly #clustered: boolean
 
   constructor(namespace: string, clustered: boolean) {
-    this.#root = `${namespace}:${LAYOUT}:`
+    this.#root = `${namespace}:${LAYOUT_COLLECTION}:`
     this.#clustered = clustered
   }
 
@@ -72,7 +73,7 @@ export class Names {
   }
 
   partsOf(collection: string): Part[] {
-    if (!this.#clustered || collection.startsWith(RESERVED)) {
+    if (!this.#clustered || isReserved(collection)) {
       return [this.partOf({ collection, key: '' })]
     }
     return Array.from({ length: PARTS }, (_, number) => this.#part(collection, number))

@@ -3,14 +3,12 @@
 import { ignore } from '../../basics/awaitable.js'
 import { CacheError } from '../../basics/errors.js'
 import { Format } from '../../values/formats.js'
-import { type Backend, type Batch, NO_TAGS, RESERVED } from '../backend.js'
+import { type Backend, type Batch, NO_TAGS } from '../backend.js'
 import { purgeRows } from '../fallbacks.js'
+import { LAYOUT_COLLECTION } from '../reserved-names.js'
 import type { SqliteBackend } from '../sqlite/sqlite-backend.js'
 
-/** The collection that describes the shards of one store, and would be a lie in any other. */
-export const LAYOUT = `${RESERVED}layout`
-
-const RECORD = { collection: LAYOUT, key: 'shards' }
+const RECORD = { collection: LAYOUT_COLLECTION, key: 'shards' }
 
 /** How many shards to open. A store with entries and no record has one. */
 export async function shardCount(

@@ -1,29 +1,9 @@
 /** Which collections move together, and where to. A user's takes its structures and responses along. */
-import { RESERVED } from '../../backends/backend.js'
+import { ownerOf, withOwner } from '../../backends/reserved-names.js'
 import { CacheError, show } from '../../basics/errors.js'
 
 /** The collection that the items of a collection go to; `undefined` leaves them out. */
 export type Route = (collection: string) => string | undefined
-
-/** `isocache:kind:["collection","prefix","name"]`, as `privateContext` names it. */
-const STRUCTURE = new RegExp(String.raw`^(${RESERVED}[^:]+:\[)("(?:[^"\\]|\\.)*")`)
-/** `collection/fetch`, as `fetchCollection` names it. */
-const RESPONSES = /(?<=.)\/fetch$/s
-
-/** The user's collection that `collection` is, or whose structure or HTTP responses it holds. */
-export function ownerOf(collection: string): string {
-  const quoted = STRUCTURE.exec(collection)?.[2]
-  return (quoted ? JSON.parse(quoted) : collection).replace(RESPONSES, '')
-}
-
-/** What `collection` is called when its owner is `owner` instead. */
-function withOwner(collection: string, owner: string): string {
-  if (!STRUCTURE.test(collection)) return RESPONSES.test(collection) ? `${owner}/fetch` : owner
-  return collection.replace(
-    STRUCTURE,
-    (_, head, quoted) => head + JSON.stringify(withOwner(JSON.parse(quoted), owner)),
-  )
-}
 
 export function belongsTo(collection: string, chosen: string): boolean {
   return collection === chosen || ownerOf(collection) === chosen

@@ -1,8 +1,8 @@
 /** Reads all that a store holds, whatever its prefixes and versions. */
 
-import { RESERVED, type StoredEntry } from '../../backends/backend.js'
+import type { StoredEntry } from '../../backends/backend.js'
 import { can, unsupported } from '../../backends/capabilities.js'
-import { LAYOUT } from '../../backends/shards/shard-count.js'
+import { isReserved, LAYOUT_COLLECTION } from '../../backends/reserved-names.js'
 import { CacheError } from '../../basics/errors.js'
 import type { Context } from '../../store/context.js'
 import { belongsTo } from './collections.js'
@@ -32,13 +32,13 @@ export async function dump(context: Context, onlyOwn: boolean): Promise<Dump> {
   }
   const all = await backend.collections(now())
   const collections = all.filter(
-    (name) => name !== LAYOUT && (!onlyOwn || belongsTo(name, context.collection)),
+    (name) => name !== LAYOUT_COLLECTION && (!onlyOwn || belongsTo(name, context.collection)),
   )
   const usages = await Promise.all(collections.map((name) => backend.usage?.(name, now())))
 
   async function* pages(): AsyncGenerator<Item[]> {
     for (const [index, collection] of collections.entries()) {
-      const whole = collection.startsWith(RESERVED) && (usages[index]?.bytes ?? 0) <= AT_ONCE_BYTES
+      const whole = isReserved(collection) && (usages[index]?.bytes ?? 0) <= AT_ONCE_BYTES
       const next = backend.scan({ collection, prefix: '', values: true, whole, now: now() })
       for (let rows = await next(); rows; rows = await next()) {
         yield rows.map(({ key: stored, entry }) => {

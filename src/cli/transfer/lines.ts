@@ -1,7 +1,7 @@
 /** One entry as a line of JSON. The form is described in docs/cli.md, and never changes meaning. */
 
-import { DEFAULT_COLLECTION, RESERVED } from '../../backends/backend.js'
-import { LAYOUT } from '../../backends/shards/shard-count.js'
+import { DEFAULT_COLLECTION } from '../../backends/backend.js'
+import { isReserved, LAYOUT_COLLECTION, ownerOf } from '../../backends/reserved-names.js'
 import {
   aDuration,
   anObject,
@@ -18,7 +18,6 @@ import { decode } from '../../values/decode.js'
 import { encode } from '../../values/encode.js'
 import { type Encoded, Format } from '../../values/formats.js'
 import { toBase64 } from '../json.js'
-import { ownerOf } from './collections.js'
 import type { Item } from './item.js'
 
 interface Line {
@@ -52,7 +51,7 @@ const wellFormed = rule(
 
 const FIELDS: Rules = {
   collection(name, field): void {
-    const isOurs = typeof name === 'string' && name.startsWith(RESERVED) && name !== LAYOUT
+    const isOurs = typeof name === 'string' && isReserved(name) && name !== LAYOUT_COLLECTION
     if (!isOurs) aCollectionName(typeof name === 'string' ? ownerOf(name) : name, field)
   },
   key: aString,

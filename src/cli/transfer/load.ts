@@ -1,11 +1,13 @@
 /** Writes items to a store. */
-import { NO_TAGS, type Operation, type Put, RESERVED } from '../../backends/backend.js'
+
+import { NO_TAGS, type Operation, type Put } from '../../backends/backend.js'
 import { can } from '../../backends/capabilities.js'
 import { purgeRows } from '../../backends/fallbacks.js'
+import { isReserved, ownerOf } from '../../backends/reserved-names.js'
 import type { Context } from '../../store/context.js'
 import { Keyspace } from '../../store/keyspace.js'
 import { commit, expiryOf, put } from '../../store/writes.js'
-import { ownerOf, type Route } from './collections.js'
+import type { Route } from './collections.js'
 import type { Item } from './item.js'
 
 /** Counts what arrived, by collection, and what was left out, by reason. */
@@ -30,7 +32,7 @@ const SIDE_BY_SIDE = 64
 export function prepare(context: Context, item: Item, now: number): Put | undefined {
   const { collection, key, storedAt = now, meta = null } = item
   // A structure is never evicted, and has its prefix in the name of its collection.
-  const target = collection.startsWith(RESERVED)
+  const target = isReserved(collection)
     ? { ...context, collection, keys: PLAIN_KEYS, limits: undefined, ttl: Infinity }
     : { ...context, collection }
   const stored = item.isStoredKey ? key : target.keys.encode(key)
@@ -61,7 +63,7 @@ export async function load(
       }
       writes.set(JSON.stringify([collection, write.key]), write)
       tally.store(ownerOf(collection))
-      if (!collection.startsWith(RESERVED)) continue
+      if (!isReserved(collection)) continue
       structures.set(collection, (structures.get(collection) ?? new Set<string>()).add(write.key))
     }
     await commitAll(context, [...writes.values()], now)

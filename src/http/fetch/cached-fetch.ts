@@ -1,8 +1,9 @@
 import type { Store } from '../../api/store.js'
 import { can, need } from '../../backends/capabilities.js'
+import { responsesCollection } from '../../backends/reserved-names.js'
 import { invalid } from '../../basics/errors.js'
-import { type Context, contextOf, createContext, fetchCollection } from '../../store/context.js'
-import { purge } from '../../store/removals.js'
+import { type Context, contextOf, createContext } from '../../store/context.js'
+import { purgeResponses } from '../../store/removals.js'
 import { ResponseStore } from '../response-store.js'
 import { passOn } from '../responses.js'
 import { unlessAborted } from '../waiting.js'
@@ -78,7 +79,7 @@ export function cachedFetch(
       context.calls.run<number>(() => {
         const { backend, keys, collection, now } = context
         need(backend, 'purge', 'clear')
-        return purge(context, { ...keys.everything(), collection, now: now() })
+        return purgeResponses(context, { ...keys.everything(), collection, now: now() })
       }),
   })
 }
@@ -89,7 +90,7 @@ function responsesOf(context: Context, budget: number | undefined): Context {
   const { prefix, version, makeKey, clock } = context.options
   const maxBytes = budget ?? (can(context.backend, 'limits') ? DEFAULT_MAX_BYTES : undefined)
   const options = { prefix, version, makeKey, clock, maxBytes }
-  return createContext(context.session, fetchCollection(context), options)
+  return createContext(context.session, responsesCollection(context.collection), options)
 }
 
 function mayUseCache({ request, mode }: FetchArguments, body: RequestInit['body']): boolean {

@@ -1,5 +1,5 @@
 /** Numbers, times and names as the inspector writes them. */
-import { RESERVED } from '../../backends/backend.js'
+import { isReserved, parseSystemName, RESERVED_PREFIX } from '../../backends/reserved-names.js'
 import { visible } from '../format-value.js'
 
 const BYTE_UNITS = ['B', 'kB', 'MB', 'GB', 'TB']
@@ -62,6 +62,7 @@ export function shortKey(key: string, origin: string): string {
 
 /** The library's own collections are called by the structure that they hold. */
 export function collectionName(collection: string): string {
-  if (!collection.startsWith(RESERVED)) return name(collection)
-  return name(collection.slice(RESERVED.length).replace(/:\[.*,"(.*)"\]$/s, ': $1'))
+  const system = parseSystemName(collection)
+  if (system) return name(`${system.kind}: ${system.name}`)
+  return name(isReserved(collection) ? collection.slice(RESERVED_PREFIX.length) : collection)
 }
