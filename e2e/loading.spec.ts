@@ -1,12 +1,7 @@
 import { expect, type Page, test } from '@playwright/test'
-import { BLANK_PAGE, type Site, serve } from './support/server.js'
+import { BLANK_PAGE, type Site, send, serve } from './support/server.js'
 
 const SQL_JS = '/node_modules/sql.js/dist/'
-
-const send =
-  (type: string, body: string, headers = {}) =>
-  (_, response) =>
-    response.writeHead(200, { 'content-type': type, ...headers }).end(body)
 
 // The page runs its own script, since what Playwright evaluates is exempt from the policy.
 const pageUnder = (policy: string) =>

@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs'
 import { ensureChromium } from './chromium.js'
 import { installMongod } from './mongodb.js'
 import { canInstall, findProgram, installPackages } from './system-packages.js'
+import { findMiniBrowser } from './webkit.js'
 
 /** Debian's packages, each with a check that it is installed. */
 const DEBIAN_PACKAGES = {
@@ -12,6 +13,8 @@ const DEBIAN_PACKAGES = {
   'python3-diskcache': () => existsSync('/usr/lib/python3/dist-packages/diskcache'),
   'redis-server': () => findProgram('redis-server'),
   sqlite3: () => findProgram('sqlite3'),
+  'webkit2gtk-driver': findMiniBrowser,
+  xvfb: () => findProgram('Xvfb'),
 }
 
 /** Functions that install everything else. Each does nothing if its program is already there. */

@@ -1,25 +1,7 @@
 /** The system's Firefox, which Playwright cannot drive, through WebDriver BiDi. */
-import { findProgram } from '../../scripts/system-packages.js'
+import { firefoxPath, OFFLINE_PREFERENCES } from '../browsers/firefox.js'
 
-export const firefoxPath = process.env.FIREFOX_PATH || findProgram('firefox-esr', 'firefox')
-
-/** Firefox's own services are off, and it looks up no name: the tests use a loopback address. */
-const PREFERENCES = {
-  'network.dns.disabled': true,
-  'network.trr.mode': 5,
-  'network.proxy.type': 0,
-  'network.captive-portal-service.enabled': false,
-  'network.connectivity-service.enabled': false,
-  'app.normandy.enabled': false,
-  'browser.region.network.url': '',
-  'browser.region.update.enabled': false,
-  'browser.safebrowsing.provider.mozilla.updateURL': '',
-  'datareporting.policy.dataSubmissionEnabled': false,
-  'dom.push.connection.enabled': false,
-  'extensions.systemAddon.update.enabled': false,
-  'media.gmp-manager.updateEnabled': false,
-  'toolkit.telemetry.enabled': false,
-}
+export { firefoxPath }
 
 /** Starts Firefox on `profile`, gives what the page shows, and quits. */
 export async function visitInFirefox(profile: string, url: string) {
@@ -28,7 +10,7 @@ export async function visitInFirefox(profile: string, url: string) {
     browser: 'firefox',
     executablePath: firefoxPath,
     userDataDir: profile,
-    extraPrefsFirefox: PREFERENCES,
+    extraPrefsFirefox: OFFLINE_PREFERENCES,
     timeout: 120_000,
   })
   try {

@@ -14,6 +14,12 @@ const TYPES: Record<string, string> = {
 
 export const BLANK_PAGE = '<!doctype html><html lang="en"><title>isocache</title></html>'
 
+/** A route that always sends `body`. */
+export const send =
+  (type: string, body: string, headers = {}) =>
+  (_, response) =>
+    response.writeHead(200, { 'content-type': type, ...headers }).end(body)
+
 export interface Site {
   /** The origin, with no slash at the end. */
   readonly url: string
