@@ -1,21 +1,50 @@
 /**
  * Text as WTF-8: UTF-8 that also has a form for lone surrogates, which `TextEncoder` would turn
- * into U+FFFD. Its bytes sort in code point order.
+ * into U+FFFD. Its bytes sort in code point order. The runtime does the work for long text. The
+ * loops are for short text, for lone surrogates, and for Jest's jsdom, which has no `TextEncoder`.
  */
 
-const encoder = new TextEncoder()
-const decoder = new TextDecoder('utf-8', { ignoreBOM: true })
+interface Coders {
+  readonly encoder: TextEncoder | undefined
+  readonly decoder: TextDecoder | undefined
+  readonly node: typeof import('node:buffer') | undefined
+}
 
 const LONE_SURROGATE = /\p{Surrogate}/u
-// biome-ignore lint/suspicious/noControlCharactersInRegex: ASCII starts at NUL
-const NOT_ASCII = /[^\x00-\x7f]/
 
 /** Below this many characters, a loop beats the call into the runtime's own coder. */
 const SHORT = 40
+/** From this many characters or bytes on, an allocation costs less than a second pass. */
+const LONG = 1024
 
-export function byteLength(text: string): number {
+let coders: Coders | undefined
+let scratch: Uint8Array | undefined
+const encodedValues = new WeakMap<object, Uint8Array>()
+
+function runtime(): Coders {
+  if (coders) return coders
+  const { TextEncoder, TextDecoder, process } = globalThis
+  // Only Node's own `transcode` is known to reject a lone surrogate rather than replace it.
+  const imitatesNode = process?.versions?.bun || process?.versions?.deno
+  coders = {
+    encoder: TextEncoder && new TextEncoder(),
+    decoder: TextDecoder && new TextDecoder('utf-8', { ignoreBOM: true }),
+    node: imitatesNode ? undefined : process?.getBuiltinModule?.('buffer'),
+  }
+  return coders
+}
+
+/** A lone surrogate takes three bytes, as the U+FFFD does that the runtime counts in its place. */
+export function byteLength(text: string | Uint8Array): number {
+  if (typeof text !== 'string') return text.length
+  if (text.length > SHORT) {
+    const { node, encoder } = runtime()
+    if (node) return node.Buffer.byteLength(text)
+    if (encoder && text.length >= LONG) return encoder.encode(text).length
+    scratch ??= new Uint8Array(3 * LONG)
+    if (encoder) return encoder.encodeInto(text, scratch).written
+  }
   let length = text.length
-  if (!NOT_ASCII.test(text)) return length
   for (let index = 0; index < text.length; index++) {
     const point = text.codePointAt(index) as number
     if (point > 0x7f) length += point > 0x7ff ? 2 : 1
@@ -26,7 +55,8 @@ export function byteLength(text: string): number {
 
 /** Writes `text` at `start`, where there must be room for it, and returns the end. */
 export function writeText(text: string, into: Uint8Array, start: number): number {
-  if (text.length > SHORT && !LONE_SURROGATE.test(text)) {
+  const encoder = text.length > SHORT && runtime().encoder
+  if (encoder && (text.isWellFormed?.() ?? !LONE_SURROGATE.test(text))) {
     return start + encoder.encodeInto(text, into.subarray(start, start + text.length * 3)).written
   }
   let at = start
@@ -52,22 +82,53 @@ export function encodeText(text: string): Uint8Array {
   return bytes
 }
 
-export function decodeText(bytes: Uint8Array): string {
-  const text = decoder.decode(bytes)
-  return text.includes('\ufffd') ? decodeSurrogates(bytes) : text
+/**
+ * The value of an entry, ready to be written: bytes, or text that is too short to be worth keeping
+ * as bytes. Long text, which must be well-formed, is encoded once for as long as `entry` lives, so
+ * its size, the log and the database share one pass over it.
+ */
+export function valueToWrite(entry: { readonly value: string | Uint8Array }): string | Uint8Array {
+  const { value } = entry
+  if (typeof value !== 'string' || value.length < LONG) return value
+  let bytes = encodedValues.get(entry)
+  if (!bytes) {
+    bytes = runtime().encoder?.encode(value) ?? encodeText(value)
+    encodedValues.set(entry, bytes)
+  }
+  return bytes
 }
 
-function decodeSurrogates(bytes: Uint8Array): string {
-  let text = ''
-  let start = 0
-  for (let at = bytes.indexOf(0xed); at >= 0; at = bytes.indexOf(0xed, at + 1)) {
-    const second = bytes[at + 1] ?? 0
-    if (second < 0xa0) continue
-    const unit = 0xd000 | ((second & 0x3f) << 6) | ((bytes[at + 2] ?? 0) & 0x3f)
-    text += decoder.decode(bytes.subarray(start, at)) + String.fromCharCode(unit)
-    start = at + 3
+export function decodeText(bytes: Uint8Array): string {
+  const { decoder, node } = runtime()
+  if (node && bytes.length >= LONG && !node.isAscii(bytes)) {
+    // One accented letter slows V8's decoder down tenfold for the rest of the text.
+    try {
+      return node.transcode(bytes, 'utf8', 'utf16le').toString('utf16le')
+    } catch {
+      // The bytes have a lone surrogate, or this build of Node has no ICU.
+    }
   }
-  return text + decoder.decode(bytes.subarray(start))
+  const text = decoder?.decode(bytes)
+  return text === undefined || (text.includes('\ufffd') && bytes.includes(0xed))
+    ? decodeByHand(bytes)
+    : text
+}
+
+/** Bytes that are not WTF-8 become U+FFFD. */
+function decodeByHand(bytes: Uint8Array): string {
+  let text = ''
+  const points: number[] = []
+  for (let at = 0; at < bytes.length; ) {
+    const lead = bytes[at++] as number
+    let trailing = lead < 0xc0 ? 0 : lead < 0xe0 ? 1 : lead < 0xf0 ? 2 : 3
+    let point = trailing ? lead & (0x3f >> trailing) : lead < 0x80 ? lead : 0xfffd
+    for (; trailing > 0 && (bytes[at] as number) >> 6 === 2; trailing--) {
+      point = (point << 6) | ((bytes[at++] as number) & 0x3f)
+    }
+    points.push(trailing > 0 || point > 0x10ffff ? 0xfffd : point)
+    if (points.length === LONG) text += String.fromCodePoint(...points.splice(0))
+  }
+  return text + String.fromCodePoint(...points)
 }
 
 /** Orders by code point. JavaScript's `<` orders by UTF-16 unit, which differs past U+FFFF. */

@@ -13,7 +13,7 @@ import {
 import { type Awaitable, after, all, isThenable } from '../basics/awaitable.js'
 import { CacheError, invalid, show } from '../basics/errors.js'
 import { MAX_BATCH_BYTES, MAX_KEY_BYTES, MAX_VALUE_BYTES, tooLarge } from '../basics/limits.js'
-import { byteLength } from '../basics/text.js'
+import { byteLength, valueToWrite } from '../basics/text.js'
 import { type Duration, toMilliseconds } from '../basics/time.js'
 import { encode } from '../values/encode.js'
 import type { Encoded } from '../values/formats.js'
@@ -147,7 +147,8 @@ export function put(
 ): Operation {
   const { collection, limits } = context
   if (expiresAt !== null && expiresAt <= now) return { type: 'delete', collection, key: stored }
-  const bytes = typeof value === 'string' ? byteLength(value) : value.length
+  const entry = { expiresAt, storedAt, stamp: ++lastStamp, size: 0, tags, format, meta, value }
+  const bytes = byteLength(valueToWrite(entry))
   const size = byteLength(stored) + bytes
   if (bytes > MAX_VALUE_BYTES)
     throw tooLarge(`The value of ${show(stored)}`, bytes, MAX_VALUE_BYTES)
@@ -157,7 +158,7 @@ export function put(
       `The entry ${show(stored)} takes ${size} bytes, and maxBytes is ${limits.maxBytes}.`,
     )
   }
-  const entry = { expiresAt, storedAt, stamp: ++lastStamp, size, tags, format, meta, value }
+  entry.size = size
   return { type: 'put', collection, key: stored, entry, limits }
 }
 

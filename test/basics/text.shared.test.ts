@@ -1,6 +1,12 @@
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
-import { byteLength, compareText, decodeText, encodeText } from '../../src/basics/text.js'
+import {
+  byteLength,
+  compareText,
+  decodeText,
+  encodeText,
+  valueToWrite,
+} from '../../src/basics/text.js'
 import { anyText } from '../values/arbitraries.js'
 
 const hex = (text) =>
@@ -20,12 +26,19 @@ it.each([
 })
 
 it('gives back any text, and knows its length beforehand', () => {
-  const property = fc.property(anyText, (text) => {
+  const property = fc.property(anyText, fc.constantFrom(1, 5, 100), (part, count) => {
+    const text = part.repeat(count)
     expect(decodeText(encodeText(text))).toBe(text)
     // A lone surrogate takes three bytes, as its replacement does.
     expect(byteLength(text)).toBe(new TextEncoder().encode(text).length)
   })
   fc.assert(property, { seed: 7, numRuns: 1000 })
+})
+
+it('encodes the long text of an entry once', () => {
+  const entry = { value: 'é😀'.repeat(1000) }
+  expect(valueToWrite(entry)).toEqual(encodeText(entry.value))
+  expect(valueToWrite(entry)).toBe(valueToWrite(entry))
 })
 
 it('orders text as its bytes are ordered', () => {

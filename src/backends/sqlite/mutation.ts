@@ -1,6 +1,6 @@
 /** The steps of a commit as the log records them: outcomes, which replay the same everywhere. */
 import { viewOf } from '../../basics/bytes.js'
-import { byteLength, decodeText, writeText } from '../../basics/text.js'
+import { byteLength, decodeText, valueToWrite, writeText } from '../../basics/text.js'
 import type { Address, Change, EvictionPolicy, Invalidation, Put } from '../backend.js'
 import { damaged } from './storage/header.js'
 
@@ -43,8 +43,7 @@ export function encodeRecord(mutations: readonly Mutation[]): Uint8Array {
   const rows: unknown[][] = []
   let valueBytes = 0
   for (const mutation of mutations) {
-    const value = mutation.type === 'put' ? mutation.entry.value : ''
-    const length = typeof value === 'string' ? byteLength(value) : value.length
+    const length = mutation.type === 'put' ? byteLength(valueToWrite(mutation.entry)) : 0
     valueBytes += length
     rows.push(toRow(mutation, length))
   }
@@ -55,7 +54,7 @@ export function encodeRecord(mutations: readonly Mutation[]): Uint8Array {
   let at = 4
   for (const mutation of mutations) {
     if (mutation.type !== 'put') continue
-    const { value } = mutation.entry
+    const value = valueToWrite(mutation.entry)
     if (typeof value === 'string') {
       at = writeText(value, record, at)
     } else {

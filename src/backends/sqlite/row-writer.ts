@@ -1,6 +1,7 @@
+import { valueToWrite } from '../../basics/text.js'
 import type { EvictionPolicy, StoredEntry } from '../backend.js'
 import type { Connection } from './engine/connection.js'
-import { Checksum, firstNumber, type Parameter } from './engine/statement.js'
+import { Checksum, EncodedText, firstNumber, type Parameter } from './engine/statement.js'
 import type { Ranking, Use } from './mutation.js'
 import { isSmallText, type RowCache } from './row-cache.js'
 import { getHead, type StoredHead, type StoredRow, seedOf } from './rows.js'
@@ -165,7 +166,9 @@ export class RowWriter {
 }
 
 function columnsOf(key: string, entry: StoredEntry, id: number): Parameter[] {
-  const { expiresAt, storedAt, stamp, size, format, meta, value } = entry
+  const { expiresAt, storedAt, stamp, size, format, meta } = entry
+  const written = valueToWrite(entry)
+  const value = written === entry.value ? written : new EncodedText(written as Uint8Array)
   const tags = entry.tags.length > 0 ? JSON.stringify(entry.tags) : null
   const checksum = new Checksum(seedOf(key, format))
   return [expiresAt, storedAt, stamp, size, tags, format, meta, value, checksum, id]

@@ -12,7 +12,12 @@ export class Checksum {
   constructor(readonly seed: number) {}
 }
 
-export type Parameter = string | number | null | Uint8Array | PastPrefix | Checksum
+/** Text that has been encoded already. */
+export class EncodedText {
+  constructor(readonly bytes: Uint8Array) {}
+}
+
+export type Parameter = string | number | null | Uint8Array | EncodedText | PastPrefix | Checksum
 
 const ROW = 100
 const DONE = 101
@@ -131,10 +136,12 @@ export class Statement {
         engine.heap[end] = 0xff
         api._sqlite3_bind_text(handle, slot, start, end + 1 - start, STATIC)
       } else {
-        start = engine.borrow(value.length + 1)
-        end = start + value.length
-        engine.heap.set(value, start)
-        api._sqlite3_bind_blob(handle, slot, start, value.length, STATIC)
+        const bytes = value instanceof EncodedText ? value.bytes : value
+        start = engine.borrow(bytes.length + 1)
+        end = start + bytes.length
+        engine.heap.set(bytes, start)
+        if (bytes === value) api._sqlite3_bind_blob(handle, slot, start, bytes.length, STATIC)
+        else api._sqlite3_bind_text(handle, slot, start, bytes.length, STATIC)
       }
     }
   }
