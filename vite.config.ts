@@ -1,7 +1,10 @@
 import { readFileSync } from 'node:fs'
+import { fileURLToPath } from 'node:url'
 import { playwright } from '@vitest/browser-playwright'
 import { defineConfig, type ViteUserConfig } from 'vitest/config'
 import { launchOptions } from './scripts/chromium.js'
+import { codeSplitting } from './scripts/chunks.js'
+import * as nodeGlobals from './src/platform/node-globals.js'
 
 const manifest = JSON.parse(readFileSync(new URL('package.json', import.meta.url), 'utf8'))
 
@@ -17,26 +20,50 @@ const PORTABLE = {
 }
 
 /** Entry points that need Node's modules. */
-const NODE_ONLY = { 'http-node': 'src/http/node.ts', cli: 'src/cli/main.ts' }
+const SERVER = { ...PORTABLE, 'http-node': 'src/http/node.ts' }
 
-/** The script of the page that `isocache inspect` serves. */
-const BROWSER_ONLY = { 'inspector-page': 'src/inspector/page.ts' }
+const NODE_GLOBALS = fileURLToPath(new URL('src/platform/node-globals.ts', import.meta.url))
+
+/** The folders of dist/. Vite's mode chooses one. */
+const BUILDS = {
+  node: { entry: { ...SERVER, cli: 'src/cli/main.ts' }, format: 'es', extension: 'js' },
+  browser: {
+    // The script of the page that `isocache inspect` serves.
+    entry: { ...PORTABLE, 'inspector-page': 'src/inspector/page.ts' },
+    format: 'es',
+    extension: 'js',
+  },
+  // For loaders that cannot `require` an ES module, such as Jest's.
+  commonjs: {
+    entry: SERVER,
+    format: 'cjs',
+    extension: 'cjs',
+    inject: Object.fromEntries(Object.keys(nodeGlobals).map((it) => [it, [NODE_GLOBALS, it]])),
+  },
+}
 
 /** The builds have their small dependencies inside, so a plain `<script type="module">` loads it. */
-function library(target: 'node' | 'browser'): ViteUserConfig['build'] {
-  const node = target === 'node'
+function library(name: string): ViteUserConfig['build'] {
+  const { entry, format, extension, inject } = BUILDS[name]
   return {
     target: 'es2022',
-    outDir: `dist/${target}`,
+    outDir: `dist/${name}`,
     minify: false,
-    ssr: node,
-    lib: {
-      entry: { ...PORTABLE, ...(node ? NODE_ONLY : BROWSER_ONLY) },
-      formats: ['es'],
-    },
+    ssr: name !== 'browser',
+    lib: { entry, formats: [format] },
     rolldownOptions: {
       external: Object.keys(manifest.peerDependencies ?? {}),
-      output: { entryFileNames: '[name].js', chunkFileNames: 'chunks/[name]-[hash].js' },
+      transform: { inject },
+      preserveEntrySignatures: 'allow-extension',
+      output: {
+        entryFileNames: `[name].${extension}`,
+        chunkFileNames: `chunks/[name]-[hash].${extension}`,
+        codeSplitting: codeSplitting(),
+        // The declarations have the documentation.
+        comments: { jsdoc: false },
+        // Jest allows `import()` only with a flag.
+        dynamicImportInCjs: false,
+      },
     },
   }
 }
@@ -47,8 +74,8 @@ const EXCLUDED = process.env.ISOCACHE_TESTS === 'quick' ? ['**/*.long.*'] : []
 export default defineConfig(({ mode }) => ({
   logLevel: 'warn',
   // Each file that Node has to find and load adds to the start of every script.
-  ssr: mode === 'node' ? { noExternal: ['devalue', 'idb-keyval', '@noble/hashes'] } : {},
-  build: library(mode === 'browser' ? 'browser' : 'node'),
+  ssr: mode in BUILDS ? { noExternal: ['devalue', 'idb-keyval', '@noble/hashes'] } : {},
+  build: library(mode in BUILDS ? mode : 'node'),
   test: {
     testTimeout: 60_000,
     hookTimeout: 60_000,

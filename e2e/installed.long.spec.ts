@@ -59,6 +59,18 @@ test.describe('runtimes', () => {
     })
   }
 
+  test('a Node that cannot require ES modules gets every subpath as CommonJS, on one core', async ({
+    app,
+  }) => {
+    const flag = '--no-experimental-require-module'
+    expect(await twice(() => run(app, NODE, [flag, 'src/script.cjs']))).toEqual(BOTH_RUNS)
+    const script = `${JSON.stringify(subpaths)}.forEach((name) => require(name))
+      const { CacheError } = require('isocache')
+      try { require('isocache/http').cachedFetch(null) }
+      catch (error) { console.log(error instanceof CacheError) }`
+    expect(await run(app, NODE, [flag, '--input-type=commonjs', '-e', script])).toBe('true')
+  })
+
   test("Deno needs only to read and write the store's folder", async ({ app }) => {
     mkdirSync(join(app, 'data'))
     const audit = join(app, 'audit.jsonl')
@@ -216,7 +228,7 @@ test.describe('browsers', () => {
   /** A worker has no import map, so all names become the paths that they stand for. */
   function serveUnbundled(app) {
     const pathOf = (subpath) =>
-      join('/node_modules/isocache', manifest.exports[`.${subpath}`].browser)
+      join('/node_modules/isocache', manifest.exports[`.${subpath}`].browser.default)
     for (const name of readdirSync(join(app, 'src'))) {
       const source = readFileSync(join(app, 'src', name), 'utf8')
       const linked = source.replace(/'isocache(.*?)'/g, (_, subpath) => `'${pathOf(subpath)}'`)
@@ -296,14 +308,7 @@ test.describe('the package', () => {
   })
 
   test('passes Are the Types Wrong', async ({ packed }) => {
-    const args = [
-      packed.tarball,
-      '--profile',
-      'esm-only',
-      '--no-definitely-typed',
-      '--format',
-      'ascii',
-    ]
+    const args = [packed.tarball, '--no-definitely-typed', '--format', 'ascii']
     expect(await run(packed.root, tool('.bin/attw'), args)).toContain('bundler: 🟢')
   })
 
