@@ -1,9 +1,6 @@
+import { PendingReads, SWEEP_FACTOR, SWEEP_INTERVAL, sweepWeight } from '../eviction.js'
 import type { Planner } from './planner.js'
 
-/** A sweep comes after this many writes, each KiB of a value counting as one more… */
-const SWEEP_INTERVAL = 64
-/** …and removes at most this many times as many rows, so it always gains on the writes. */
-const SWEEP_FACTOR = 4
 /** Reads that are remembered for eviction, for each collection. The oldest are forgotten. */
 const MOST_USES = 20_000
 
@@ -14,27 +11,18 @@ interface Planned {
 
 /** The work that rides on other writes: noting reads for eviction, and sweeping expired rows. */
 export class Housekeeping {
-  /** Hits by collection and key, in the order of their last read. */
-  readonly #uses = new Map<string, Map<string, number>>()
+  readonly #uses = new PendingReads(MOST_USES)
   #sinceSweep = SWEEP_INTERVAL
   #sweptLast = ''
   /** The time of the latest write by its store's clock. */
   #now: number | undefined
 
   get hasUses(): boolean {
-    return this.#uses.size > 0
+    return !this.#uses.isEmpty
   }
 
   used(collection: string, key: string): void {
-    const uses = this.#uses.get(collection) ?? new Map<string, number>()
-    const hits = uses.get(key) ?? 0
-    uses.delete(key)
-    uses.set(key, hits + 1)
-    if (uses.size > MOST_USES) {
-      this.#uses.set(collection, new Map([...uses].slice(MOST_USES / 2)))
-    } else {
-      this.#uses.set(collection, uses)
-    }
+    this.#uses.add(collection, key)
   }
 
   /** Plans `tasks`, with the reads before them and a sweep after them if one is due. */
@@ -45,7 +33,7 @@ export class Housekeeping {
     for (const mutation of planner.mutations) {
       if (mutation.type !== 'put') continue
       written = mutation.collection
-      this.#sinceSweep += 1 + (mutation.entry.size >> 10)
+      this.#sinceSweep += sweepWeight(mutation.entry.size)
     }
     if (written !== undefined && this.#sinceSweep >= SWEEP_INTERVAL) {
       // The collections that nobody writes to any more are swept in turn.
@@ -74,9 +62,8 @@ export class Housekeeping {
   }
 
   #applyUses(planner: Planner): void {
-    for (const [collection, uses] of this.#uses) {
+    for (const [collection, uses] of this.#uses.take()) {
       for (const [key, hits] of uses) planner.apply({ type: 'use', collection, key, hits })
     }
-    this.#uses.clear()
   }
 }

@@ -1,13 +1,13 @@
-import { CacheError } from '../../basics/errors.js'
+import type { CacheError } from '../../basics/errors.js'
 import {
   type Address,
   type Batch,
   type Committed,
   type Limits,
   NOTHING_EVICTED,
-  type Operation,
   type Query,
 } from '../backend.js'
+import { collectionFull, exceeds, lastOperations, limitsBefore, limitsOf } from '../eviction.js'
 import type { Mutation, Removal } from './mutation.js'
 import { countRows, expiredKeys, scanRows, UNBOUNDED } from './rows.js'
 import { damaged } from './storage/header.js'
@@ -37,14 +37,10 @@ export class Planner {
   /** A refusal is returned rather than thrown, since the rest of the record is still good. */
   commit(batch: Batch): Committed | CacheError | undefined {
     if (!this.#holds(batch)) return undefined
-    let limited: Map<string, Limits> | undefined
-    for (const operation of batch.operations) {
-      if (operation.type !== 'put' || !operation.limits) continue
-      limited = (limited ?? new Map()).set(operation.collection, operation.limits)
-    }
+    const limited = limitsOf(batch)
     for (const [collection, limits] of limited ?? []) {
       if (limits.eviction !== 'none') this.#rank(collection, limits)
-      else if (!this.#hasRoom(collection, limits, batch)) return full(collection, limits)
+      else if (!this.#hasRoom(collection, limits, batch)) return collectionFull(collection, limits)
     }
 
     for (const invalidation of batch.invalidations ?? []) this.apply(invalidation)
@@ -84,7 +80,7 @@ export class Planner {
     written = NO_KEYS,
   ): Committed & { expired: number } {
     const totals = this.tables.totals(collection)
-    const over = (): boolean => totals.entries > limits.maxEntries || totals.bytes > limits.maxBytes
+    const over = (): boolean => exceeds(totals, limits)
     const evicted: Address[] = []
     let expired = 0
     while (over() && this.expire({ collection, prefix: '', now, limit: 1 }) > 0) expired++
@@ -114,7 +110,7 @@ export class Planner {
         keys.push(key)
         entries--
         bytes -= row.number(1)
-        return entries > limits.maxEntries || bytes > limits.maxBytes
+        return exceeds({ entries, bytes }, limits)
       })
     return keys
   }
@@ -149,32 +145,12 @@ export class Planner {
   #hasRoom(collection: string, limits: Limits, batch: Batch): boolean {
     const operations = lastOperations(batch, collection)
     const totals = this.tables.totals(collection)
-    let entries = 0
-    let bytes = 0
-    for (const [key, operation] of operations) {
-      const old = this.tables.head(collection, key)
-      entries += Number(operation.type === 'put') - Number(old !== undefined)
-      bytes += (operation.type === 'put' ? operation.entry.size : 0) - (old?.size ?? 0)
-    }
+    const replaced = [...operations.keys()].map((key) => this.tables.head(collection, key))
+    const before = limitsBefore(limits, operations.values(), replaced)
     const match = (key: string): boolean => !operations.has(key)
-    while (
-      (entries > 0 && totals.entries + entries > limits.maxEntries) ||
-      (bytes > 0 && totals.bytes + bytes > limits.maxBytes)
-    ) {
+    while (exceeds(totals, before)) {
       if (!this.expire({ collection, prefix: '', now: batch.now, limit: 1, match })) return false
     }
     return true
   }
-}
-
-function lastOperations({ operations }: Batch, collection: string): Map<string, Operation> {
-  return new Map(operations.filter((it) => it.collection === collection).map((it) => [it.key, it]))
-}
-
-function full(collection: string, { maxEntries, maxBytes }: Limits): CacheError {
-  return new CacheError(
-    'QUOTA',
-    `The collection ${JSON.stringify(collection)} is full (maxEntries ${maxEntries}, maxBytes ` +
-      `${maxBytes}) and its eviction is 'none'. Delete entries, or choose another policy.`,
-  )
 }
