@@ -1,5 +1,6 @@
 /** The keys and tags of stored responses. They are on disk, and must stay as they are. */
 import { reservedTag, responseKey } from '../backends/reserved-names.js'
+import type { AnyFunction } from '../basics/arguments.js'
 import { someTags } from '../store/writes.js'
 import { hashKey } from '../values/hash-key.js'
 
@@ -30,4 +31,11 @@ export function ownTag(kind: string, identity: unknown[]): string {
 export function allTags(given: readonly string[] | undefined, cacheKey: CacheKey): string[] {
   someTags(given ?? [], 'The result of tags')
   return [...new Set([...(given ?? []), ...cacheKey.tags()])]
+}
+
+/** The `tags` option as a list, or `undefined` if it is a function of the response. */
+export function fixedTags(
+  tags: readonly string[] | AnyFunction = [],
+): readonly string[] | undefined {
+  return typeof tags === 'function' ? undefined : tags
 }

@@ -6,14 +6,14 @@
 import { can, need } from '../backends/capabilities.js'
 import { CacheError, hasCode, show } from '../basics/errors.js'
 import type { Context } from '../store/context.js'
-import type { Flight } from '../store/in-flight-loads.js'
+import { invalidateLoads, type Load, startLoad } from '../store/in-flight-loads.js'
 import { peek, tally } from '../store/reads.js'
 import { purgeTag } from '../store/removals.js'
 import { deletion } from '../store/updates.js'
-import { commit, put } from '../store/writes.js'
+import { commit, commitLoad, put } from '../store/writes.js'
 import { decode } from '../values/decode.js'
 import { encode } from '../values/encode.js'
-import { type CacheKey, variantKey } from './cache-key.js'
+import { allTags, type CacheKey, variantKey } from './cache-key.js'
 import type { Reason } from './headers/cache-status.js'
 import { varyNames } from './headers/lists.js'
 
@@ -91,27 +91,22 @@ export class ResponseStore {
     tally(context, key, context.keys.encode(key), hit)
   }
 
-  /** Notes that a response is on its way, so that an invalidation can overtake it, until `release`. */
-  expect({ key }: CacheKey): Flight {
-    const { session, collection, keys } = this.context
-    if (!session.calls.isShut) session.guardFlights()
-    return session.flights.start({ collection, key: keys.encode(key) })
+  /** Registers that a response is on its way. Pass the user's `tags` if they are known already. */
+  startLoad(cacheKey: CacheKey, tags: readonly string[] | undefined): Load {
+    const { context } = this
+    return startLoad(context, context.keys.encode(cacheKey.key), tags && allTags(tags, cacheKey))
   }
 
-  release(flight: Flight): void {
-    this.context.session.flights.end(flight)
+  /** Keeps the responses that are on their way from being stored. */
+  invalidateLoads({ key }: CacheKey): void {
+    const { context } = this
+    invalidateLoads(context, { collection: context.collection, key: context.keys.encode(key) })
   }
 
-  /** Keeps the responses that are on their way to `cacheKey` from being stored. */
-  overtake({ key }: CacheKey): void {
-    const { session, collection, keys } = this.context
-    session.flights.notice({ type: 'invalidate', collection, key: keys.encode(key) })
-  }
-
-  /** Stores a response under the tags of its flight, unless that has been overtaken. */
+  /** Stores a response under the tags of its load, unless that has been invalidated. */
   save(
     cacheKey: CacheKey,
-    flight: Flight,
+    load: Load,
     response: CachedResponse,
     expiresAt: number | null,
   ): Promise<void> {
@@ -122,20 +117,22 @@ export class ResponseStore {
       const key = vary.length > 0 ? variantKey(cacheKey, vary) : cacheKey.key
       const variants = { vary, since: rest.requestedAt }
       const [stored] = await Promise.all([
-        this.#write(key, value, flight, flight.tags ?? cacheKey.tags(), expiresAt),
-        vary.length > 0 && this.#listVariants(cacheKey, flight, variants, expiresAt),
+        this.#write(key, value, load, load.tags ?? cacheKey.tags(), expiresAt),
+        vary.length > 0 && this.#listVariants(cacheKey, load, variants, expiresAt),
       ])
       if (stored) this.context.emit('set', key)
     })
   }
 
-  /** With a flight, the removal is that flight's own result, and overtakes no other. */
-  remove(key: string, flight?: Flight): Promise<void> {
+  /** With a load, the removal is that load's own result, and invalidates no other. */
+  remove(key: string, load?: Load): Promise<void> {
     const { context } = this
     return this.#change(async () => {
       const operations = [deletion(context, context.keys.encode(key))]
-      const guard = flight && (() => !flight.isOvertaken)
-      await commit(context, { operations, guard, now: context.now() })
+      const now = context.now()
+      await (load
+        ? commitLoad(context, load, operations, now)
+        : commit(context, { operations, now }))
     })
   }
 
@@ -151,14 +148,14 @@ export class ResponseStore {
   /** Makes the list of variants last as long as the last of them. */
   async #listVariants(
     cacheKey: CacheKey,
-    flight: Flight,
+    load: Load,
     list: Variants,
     until: number | null,
   ): Promise<void> {
     const { value: old, expiresAt } = await this.#read(cacheKey.key).catch(() => NOTHING)
     const same = old && 'vary' in old && String(old.vary) === String(list.vary)
     if (same && (expiresAt ?? Infinity) >= (until ?? Infinity)) return
-    await this.#write(cacheKey.key, same ? old : list, flight, cacheKey.tags(), until)
+    await this.#write(cacheKey.key, same ? old : list, load, cacheKey.tags(), until)
   }
 
   async #read(key: string): Promise<Read> {
@@ -177,16 +174,15 @@ export class ResponseStore {
   async #write(
     key: string,
     value: StoredResponse | Variants,
-    flight: Flight,
+    load: Load,
     tags: readonly string[],
     expiresAt: number | null,
   ): Promise<boolean> {
     const { context } = this
-    if (flight.isOvertaken) return false
     const now = context.now()
     const details = { expiresAt, storedAt: now, tags, meta: null }
     const operations = [put(context, context.keys.encode(key), encode(value), details, now)]
-    return commit(context, { operations, guard: () => !flight.isOvertaken, now })
+    return commitLoad(context, load, operations, now)
   }
 
   async #change(work: () => Promise<void>): Promise<void> {

@@ -36,15 +36,7 @@ export class Load<T = unknown> {
     if (tag === undefined) this.#invalidated = true
     else this.#evictedTags.add(tag)
   }
-
-  /** @deprecated Use `isInvalidated`. */
-  get isOvertaken(): boolean {
-    return this.isInvalidated
-  }
 }
-
-/** @deprecated Use `Load`. */
-export type Flight = Load
 
 /** The loads in flight on one backend, by collection and stored key. */
 export class InFlightLoads {
@@ -96,16 +88,6 @@ export class InFlightLoads {
     if (change.key !== undefined) return byKey.get(change.key) ?? []
     const prefix = (change.type === 'invalidate' && change.prefix) || ''
     return [...byKey].flatMap(([key, loads]) => (key.startsWith(prefix) ? loads : []))
-  }
-
-  /** @deprecated Use `load.end`. */
-  end(load: Load): void {
-    load.end()
-  }
-
-  /** @deprecated Use `invalidateLoads`. */
-  notice(change: Change): void {
-    this.invalidate(change)
   }
 }
 

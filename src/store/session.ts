@@ -14,8 +14,6 @@ export class Session {
       if (!local || change.type === 'reset') this.loads.invalidate(change)
     }, false)
   })
-  /** @deprecated Use `loads`. */
-  readonly flights = this.loads
   /** Reads of all the users' collections, which `stats({ reset })` leaves alone. */
   readonly reads = { hit: 0, miss: 0 }
   readonly #stops = new Set<() => unknown>()
@@ -43,9 +41,6 @@ export class Session {
       stop?.()
     }
   }
-
-  /** @deprecated Use `startLoad`. */
-  guardFlights(): void {}
 
   async flush(): Promise<void> {
     this.calls.check()

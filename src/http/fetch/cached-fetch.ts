@@ -2,11 +2,11 @@ import type { Store } from '../../api/store.js'
 import { can, need } from '../../backends/capabilities.js'
 import { responsesCollection } from '../../backends/reserved-names.js'
 import { invalid } from '../../basics/errors.js'
+import { unlessAborted } from '../../basics/timeout.js'
 import { type Context, contextOf, createContext } from '../../store/context.js'
 import { purgeResponses } from '../../store/removals.js'
 import { ResponseStore } from '../response-store.js'
 import { passOn } from '../responses.js'
-import { unlessAborted } from '../waiting.js'
 import {
   callOf,
   type FetchArguments,

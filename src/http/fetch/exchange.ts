@@ -1,11 +1,12 @@
-import type { Flight } from '../../store/in-flight-loads.js'
+import { unlessAborted } from '../../basics/timeout.js'
+import type { Load } from '../../store/in-flight-loads.js'
 import { BodyTee } from '../body-tee.js'
-import { allTags } from '../cache-key.js'
+import { allTags, fixedTags } from '../cache-key.js'
 import { addCacheStatus, type CacheStatus, type Reason } from '../headers/cache-status.js'
 import { announcedLength, storableHeaders } from '../headers/storable.js'
 import type { CachedResponse, Found, Head, ResponseStore } from '../response-store.js'
 import { build, canRebuild, discard, originOf, passOn, withProperties } from '../responses.js'
-import { unlessAborted, waitForStore } from '../waiting.js'
+import { waitForStore } from '../waiting.js'
 import type { Call } from './call.js'
 import { complete, conditionsFor, freshen, keepsBody, outgoing, replay } from './messages.js'
 import type { Settings } from './options.js'
@@ -29,7 +30,7 @@ export interface ExchangeInit {
 /** One trip to the network, for all the callers who make the same request while it lasts. */
 export class Exchange {
   readonly #init: ExchangeInit
-  readonly #flight: Flight
+  readonly #load: Load
   readonly #tee: BodyTee
   readonly #answer: Promise<Answer>
   #head: Head | undefined
@@ -38,9 +39,7 @@ export class Exchange {
     const { responses, settings, call, background } = init
     this.#init = init
     this.#tee = new BodyTee(background)
-    this.#flight = responses.expect(call.cacheKey)
-    if (typeof settings.tags !== 'function')
-      this.#flight.tags = allTags(settings.tags, call.cacheKey)
+    this.#load = responses.startLoad(call.cacheKey, fixedTags(settings.tags))
     // A turn later, so that the first caller is there whatever `fetch` does at once.
     this.#answer = Promise.resolve().then(() => this.#ask())
     this.#answer.catch((error) => {
@@ -55,7 +54,7 @@ export class Exchange {
   /** Once the headers are here, a new caller is as good as a hit, and needs a fresh response. */
   get isJoinable(): boolean {
     const { responses, settings } = this.#init
-    if (!this.#tee.isOpen || this.#flight.isOvertaken) return false
+    if (!this.#tee.isOpen || this.#load.isInvalidated) return false
     return !this.#head || freshnessOf(this.#head, settings, responses.context.now()).freshFor > 0
   }
 
@@ -103,7 +102,7 @@ export class Exchange {
   #fallBack(status?: number): Answer | undefined {
     const { responses, settings, call, found } = this.#init
     const stored = found.response
-    if (!stored || this.#flight.isOvertaken) return undefined
+    if (!stored || this.#load.isInvalidated) return undefined
     if (!mayFallBack(call, freshnessOf(stored, settings, responses.context.now()), status))
       return undefined
     return this.#replay(stored, { fwdStatus: status, detail: 'stale-if-error' })
@@ -116,8 +115,8 @@ export class Exchange {
     if (fresh) {
       const keeping = this.#admit(fresh)
       const change = keeping
-        ? responses.save(call.cacheKey, this.#flight, fresh, keepUntil(fresh, settings))
-        : responses.remove(found.key, this.#flight)
+        ? responses.save(call.cacheKey, this.#load, fresh, keepUntil(fresh, settings))
+        : responses.remove(found.key, this.#load)
       await waitForStore(change)
     }
     const answer = this.#replay(fresh ?? stored, { fwdStatus: 304 })
@@ -160,13 +159,12 @@ export class Exchange {
 
     const finish = async (body?: CachedResponse['body']): Promise<void> => {
       const whole = body && complete(call, head, body)
-      if (whole)
-        await responses.save(call.cacheKey, this.#flight, whole, keepUntil(whole, settings))
+      if (whole) await responses.save(call.cacheKey, this.#load, whole, keepUntil(whole, settings))
       this.#close()
     }
     if (!stored) {
       if (found.response && supersedes(head.status)) {
-        await waitForStore(responses.remove(found.key, this.#flight))
+        await waitForStore(responses.remove(found.key, this.#load))
       }
       this.#close()
     }
@@ -183,20 +181,20 @@ export class Exchange {
     }
   }
 
-  /** Whether to store a response. If so, the flight has its tags from now on. */
+  /** Whether to store a response. If so, the load has its tags from now on. */
   #admit(head: Head): boolean {
     const { responses, settings, call } = this.#init
     if (!responses.isWritable || !shouldStore(call, head, settings)) return false
     const { tags } = settings
     if (typeof tags === 'function') {
       const given = tags(call.request, build(null, head, head.headers))
-      this.#flight.tags = allTags(given, call.cacheKey)
+      this.#load.tags = allTags(given, call.cacheKey)
     }
-    return !this.#flight.isOvertaken
+    return !this.#load.isInvalidated
   }
 
   #close(): void {
-    this.#init.responses.release(this.#flight)
+    this.#load.end()
     this.#init.onClosed()
   }
 }

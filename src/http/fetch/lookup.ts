@@ -1,9 +1,9 @@
+import { unlessAborted } from '../../basics/timeout.js'
 import type { CacheKey } from '../cache-key.js'
 import { addCacheStatus, type Reason } from '../headers/cache-status.js'
 import { parseRange } from '../headers/range.js'
 import { type Found, missReason, type ResponseStore } from '../response-store.js'
 import { withProperties } from '../responses.js'
-import { unlessAborted } from '../waiting.js'
 import type { Call } from './call.js'
 import { Exchange } from './exchange.js'
 import { replay } from './messages.js'
@@ -73,7 +73,7 @@ export class Lookup {
   #start(call: Call, found: Found, background: boolean): Exchange {
     const [responses, settings] = [this.#responses, this.#settings]
     // A reload must not be undone by an older request that is slower.
-    if (call.mode === 'reload') responses.overtake(call.cacheKey)
+    if (call.mode === 'reload') responses.invalidateLoads(call.cacheKey)
     const signature = signatureOf(call)
     const reason = this.#reasonFor(call, found)
     const onClosed = (): void => {

@@ -1,14 +1,14 @@
 import { aBoolean, checkOptions } from '../../basics/arguments.js'
 import { invalid } from '../../basics/errors.js'
 import { toMilliseconds } from '../../basics/time.js'
+import { withTimeout } from '../../basics/timeout.js'
 import { contextOf } from '../../store/context.js'
-import { allTags, type CacheKey, keyFor, ownTag } from '../cache-key.js'
+import { type CacheKey, fixedTags, keyFor, ownTag } from '../cache-key.js'
 import { toSeconds } from '../headers/cache-control.js'
 import { addCacheStatus, type CacheStatus, type Reason } from '../headers/cache-status.js'
 import { statedAge } from '../headers/freshness.js'
 import { isNotModified } from '../headers/validators.js'
 import { type CachedResponse, type Found, missReason, ResponseStore } from '../response-store.js'
-import { within } from '../waiting.js'
 import {
   DEFAULT_MAX_RESPONSE_BYTES,
   PAGE_RULES,
@@ -45,6 +45,7 @@ export class PageCache<In, Out> {
       responses: new ResponseStore(context),
       ttl: ttl === undefined ? context.ttl : toMilliseconds(ttl, 'ttl'),
       vary,
+      tags: fixedTags(options.tags),
       limit: options.maxResponseBytes ?? DEFAULT_MAX_RESPONSE_BYTES,
       present(headers): void {
         if (serverOnly) keepFromClients(headers)
@@ -81,9 +82,9 @@ export class PageCache<In, Out> {
       // A page for a visitor with `Authorization` is seldom for one without, so they wait apart.
       const id = `${headers.has('authorization')} ${found.key}`
       const other = this.#unshareable.has(id) ? undefined : this.#renders.get(id)
-      if (waits < MAX_WAITS && other && !other.flight.isOvertaken) {
+      if (waits < MAX_WAITS && other && !other.load.isInvalidated) {
         if (!other.isComplete) how = { fwd: reason, collapsed: true }
-        const outcome = await within(responses.context.session.timeout, other.outcome)
+        const outcome = await withTimeout(other.outcome, responses.context.session.timeout)
         // After a timeout, or a page that may not be stored, another wait would end the same way.
         if (outcome !== 'stored' && outcome !== 'failed') waits = MAX_WAITS
         continue
@@ -123,8 +124,6 @@ export class PageCache<In, Out> {
   }
 
   #start(id: string, render: Render): Render {
-    const { tags } = this.#options
-    if (typeof tags !== 'function') render.flight.tags = allTags(tags, render.cacheKey)
     this.#renders.set(id, render)
     void render.outcome.then((outcome) => {
       if (this.#renders.get(id) === render) this.#renders.delete(id)

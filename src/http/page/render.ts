@@ -1,5 +1,5 @@
 import { ignore } from '../../basics/awaitable.js'
-import type { Flight } from '../../store/in-flight-loads.js'
+import type { Load } from '../../store/in-flight-loads.js'
 import { deadline } from '../../store/writes.js'
 import { allTags, type CacheKey } from '../cache-key.js'
 import { addCacheStatus, type Reason } from '../headers/cache-status.js'
@@ -29,6 +29,8 @@ export interface PageSettings {
   readonly responses: ResponseStore
   readonly ttl: number
   readonly vary: readonly string[]
+  /** `undefined` if they depend on the page. */
+  readonly tags: readonly string[] | undefined
   /** The longest body that is stored. */
   readonly limit: number
   /** Makes the last changes to the headers of a shared page on its way out. */
@@ -39,7 +41,7 @@ export interface PageSettings {
 export class Render {
   /** Other visitors wait for this and then look in the store. They never see the response itself. */
   readonly outcome: Promise<Outcome>
-  readonly flight: Flight
+  readonly load: Load
   /** Whether the page is whole, and only the store has yet to answer. */
   isComplete = false
   #settle: (outcome: Outcome) => void = ignore
@@ -54,11 +56,11 @@ export class Render {
   ) {
     const { responses } = settings
     this.#requestedAt = responses.context.now()
-    this.flight = responses.expect(cacheKey)
+    this.load = responses.startLoad(cacheKey, settings.tags)
     this.outcome = new Promise((resolve) => {
       this.#settle = (outcome) => {
         this.#admitted = undefined
-        responses.release(this.flight)
+        this.load.end()
         resolve(outcome)
       }
     })
@@ -81,8 +83,8 @@ export class Render {
     let stored = status === 200 && shareable && lifetime > 0 && responses.isWritable
     stored &&= this.incoming.method === 'HEAD' || !(announcedLength(headers) > limit)
     if (stored) {
-      this.flight.tags = allTags(tags(), this.cacheKey)
-      stored = !this.flight.isOvertaken
+      this.load.tags = allTags(tags(), this.cacheKey)
+      stored = !this.load.isInvalidated
     }
     if (stored) {
       addCachingHeaders(headers, lifetime, receivedAt)
@@ -94,7 +96,7 @@ export class Render {
       this.#settle('unshareable')
     } else {
       // Somebody else's render may well do better than one that ended in a 304 or was purged.
-      this.#settle(status === 304 || this.flight.isOvertaken ? 'failed' : 'refused')
+      this.#settle(status === 304 || this.load.isInvalidated ? 'failed' : 'refused')
     }
     if (shareable && (status === 200 || status === 304)) present(headers)
     addCacheStatus(headers, { fwd: this.reason, stored })
@@ -109,7 +111,7 @@ export class Render {
     const announced = this.incoming.method === 'HEAD' ? Number.NaN : announcedLength(head.headers)
     if (announced >= 0 && announced !== body.length) return this.#settle('failed')
     this.isComplete = true
-    await this.settings.responses.save(this.cacheKey, this.flight, { ...head, body }, expiresAt)
+    await this.settings.responses.save(this.cacheKey, this.load, { ...head, body }, expiresAt)
     this.#settle('stored')
   }
 }
