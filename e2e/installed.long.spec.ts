@@ -5,6 +5,8 @@ import { pathToFileURL } from 'node:url'
 import { chromium, expect } from '@playwright/test'
 import { build as esbuild } from 'esbuild'
 import { launchOptions } from '../scripts/chromium.js'
+import { CAPABILITIES } from '../test/backends/servers/capabilities.js'
+import { SQLITE } from '../test/testing/capabilities.js'
 import { FIRST_RUN, install, SECOND_RUN, test } from './installed/apps.js'
 import { firefoxPath, visitInFirefox } from './installed/firefox.js'
 import { html, serveFolder, visit } from './installed/pages.js'
@@ -101,6 +103,23 @@ test.describe('runtimes', () => {
     expect(await run(app, NODE, ['src/script.js'])).toBe(SECOND_RUN)
     expect(await deno(app, ['--allow-all', 'src/script.js'])).toBe(SECOND_RUN)
   })
+
+  const suites = {
+    Deno: [DENO, 'test', '--allow-all', '--no-check', 'suite/deno.test.js'],
+    Bun: [BUN, 'test', './suite/bun.test.js'],
+  }
+  for (const [name, [runtime, ...args]] of Object.entries(suites)) {
+    test(`${name} passes the behaviour suite on a file and on dir:`, async ({ app }) => {
+      test.setTimeout(900_000)
+      const output = await run(app, runtime, args, {
+        DENO_DIR: join(app, '../deno'),
+        EXPECT_PACKAGE: tool('expect'),
+        SUITE_CAPABILITIES: JSON.stringify({ sqlite: SQLITE, dir: CAPABILITIES.dir }),
+      })
+      const [, count] = /(\d+) (?:steps\)|pass\n)/.exec(output)
+      expect(Number(count)).toBeGreaterThan(300)
+    })
+  }
 
   test('the isocache command is installed, and runs in each runtime', async ({ app }) => {
     const cli = join('node_modules/isocache', manifest.bin.isocache)
@@ -211,6 +230,42 @@ test.describe('bundlers, with no settings', () => {
     expect(await twice(() => run(folder, NODE, ['out/main.js']))).toEqual(BOTH_RUNS)
   })
 
+  test("webpack 5 for Electron's main process: a plain name is a file", async ({ app }) => {
+    const output = { path: join(app, 'dist'), filename: '[name].cjs' }
+    const options = { entry: './src/script.js', target: 'electron-main', mode: 'none', output }
+    await webpack({ context: app, ...options })
+    expect(await twice(() => run(app, NODE, ['dist/main.cjs', 'plain']))).toEqual(BOTH_RUNS)
+    expect(readdirSync(app)).toContain('plain')
+  })
+
+  for (const target of ['electron-renderer', 'electron-preload']) {
+    test(`webpack 5 for ${target}: a plain name is an IndexedDB database`, async ({
+      app,
+      page,
+    }) => {
+      const output = { path: join(app, 'dist') }
+      await webpack({ context: app, entry: './src/page.js', target, mode: 'none', output })
+      writeFileSync(join(app, 'dist/index.html'), html('<script defer src="main.js"></script>'))
+      expect(await visitTwice(page, join(app, 'dist'))).toEqual(BOTH_RUNS)
+      expect(await page.evaluate(() => indexedDB.databases())).toMatchObject([{ name: 'page' }])
+    })
+  }
+
+  test('webpack 5 for a renderer, with the package as an external: a plain name is a file', async ({
+    app,
+  }) => {
+    await webpack({
+      context: app,
+      entry: './src/script.js',
+      target: 'electron-renderer',
+      externals: { isocache: 'commonjs isocache' },
+      mode: 'none',
+      output: { path: join(app, 'dist'), filename: '[name].cjs' },
+    })
+    expect(await twice(() => run(app, NODE, ['dist/main.cjs', 'plain']))).toEqual(BOTH_RUNS)
+    expect(readdirSync(app)).toContain('plain')
+  })
+
   test('esbuild', async ({ app, page }) => {
     const entryPoints = ['src/index.js', 'src/worker.js']
     // The app's own `import.meta.url` is what needs the format.
@@ -300,6 +355,19 @@ test.describe('the package', () => {
     const files = readdirSync(join(app, 'node_modules'), { recursive: true, encoding: 'utf8' })
     expect(files.filter((file) => /\.(node|gyp)$/.test(file))).toEqual([])
     expect(readFileSync(join(app, 'package-lock.json'), 'utf8')).not.toContain('hasInstallScript')
+  })
+
+  test('installs in an app that has older clients of the servers', async ({ packed, folder }) => {
+    // Only the versions matter to npm, so each client is a folder with a manifest.
+    const versions = { redis: '4.7.0', mongodb: '6.0.0', pg: '7.18.2', memjs: '1.2.2' }
+    for (const [name, version] of Object.entries(versions)) {
+      mkdirSync(join(folder, name))
+      writeFileSync(join(folder, name, 'package.json'), JSON.stringify({ name, version }))
+    }
+    const app = join(folder, 'app')
+    const clients = Object.keys(versions).map((name) => join(folder, name))
+    await install(app, '--install-links', ...clients, packed.tarball)
+    expect(await run(app, NODE, ['src/script.js'])).toBe(FIRST_RUN)
   })
 
   test('passes publint', async ({ packed }) => {

@@ -16,11 +16,11 @@ import { installTools, ROOT, run } from './tools.js'
 export const FIRST_RUN = 'miss 1815'
 export const SECOND_RUN = 'hit 1815'
 
-/** Makes `folder` a project that has nothing but the sample app and what `source` installs. */
-export async function install(folder: string, source: string) {
+/** Makes `folder` a project that has nothing but the sample app and what `sources` install. */
+export async function install(folder: string, ...sources: string[]) {
   mkdirSync(folder)
   writeFileSync(join(folder, 'package.json'), '{ "private": true, "type": "module" }')
-  await run(folder, 'npm', ['install', source])
+  await run(folder, 'npm', ['install', ...sources])
   cpSync(join(ROOT, 'e2e/installed/app'), folder, { recursive: true })
 }
 

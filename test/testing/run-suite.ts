@@ -2,17 +2,7 @@ import { describe, expect, it } from 'vitest'
 import { open } from '../../src/index.js'
 import { behaviourSuite } from '../../src/testing/index.js'
 
-export const SHARDED = [
-  'storage',
-  'listing',
-  'purge',
-  'atomic',
-  'groups',
-  'watch',
-  'limits',
-  'sync',
-]
-export const SQLITE = [...SHARDED, 'transactions', 'listingChecks', 'snapshot']
+export { SHARDED, SQLITE } from './capabilities.js'
 
 /** Runs the behaviour suite on the locations that `fresh` gives, each with `settings`. */
 export function runSuite(name, capabilities, fresh, settings = {}) {

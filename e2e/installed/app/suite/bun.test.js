@@ -1,0 +1,4 @@
+import { describe, expect, it } from 'bun:test'
+import { defineSuites } from './define.cjs'
+
+defineSuites({ describe, it, expect })
