@@ -45,7 +45,7 @@ export function checksum(view: DataView, start: number, end: number, seed = 0): 
   return hash ^ (hash >>> 16)
 }
 
-function scramble(word: number): number {
+export function scramble(word: number): number {
   const mixed = Math.imul(word, 0xcc9e2d51)
   return Math.imul((mixed << 15) | (mixed >>> 17), 0x1b873593)
 }

@@ -21,7 +21,7 @@ const DERIVED = [
 
 export interface Findings {
   readonly problems: string[]
-  /** Whether SQLite's own structures are damaged, which nothing here can repair. */
+  /** Whether SQLite's own structures are damaged, so that only a new database will do. */
   readonly structural: boolean
   readonly corrupt: ReadonlyArray<{ collection: string; key: string }>
 }
@@ -30,9 +30,14 @@ export function examine(tables: Tables): Findings {
   try {
     return examineAll(tables)
   } catch (error) {
-    if (!hasCode(error, 'CORRUPT')) throw error
-    return { problems: [error.message], structural: true, corrupt: [] }
+    return findingsOf(error)
   }
+}
+
+/** The findings for damage that stopped a check. Any other error is thrown again. */
+export function findingsOf(error: unknown): Findings {
+  if (!hasCode(error, 'CORRUPT')) throw error
+  return { problems: [error.message], structural: true, corrupt: [] }
 }
 
 function examineAll(tables: Tables): Findings {

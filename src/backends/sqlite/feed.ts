@@ -26,6 +26,11 @@ export class Feed {
   /** Changes from before the checkpoint that listeners are still owed. */
   #missed: Change[] = []
 
+  /** Whether the store has never been changed. */
+  get isEmpty(): boolean {
+    return this.#first + this.#recent.length === 0
+  }
+
   listen(listener: ChangeListener): () => void {
     this.#listeners.add(listener)
     return () => this.#listeners.delete(listener)

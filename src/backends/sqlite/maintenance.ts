@@ -1,14 +1,12 @@
-/** Work on a store as a whole: checking, compacting and snapshots. */
-import { examine, rebuildIndexes } from './check.js'
+/** Work on a store as a whole: compacting and snapshots. */
 import { firstNumber } from './engine/statement.js'
 import type { Planner } from './planner.js'
 import type { Replica } from './replica.js'
 import { openSnapshot, takeSnapshot, VACUUM_LIMIT } from './snapshot.js'
-import { damaged } from './storage/header.js'
 import { PAGE_SIZE } from './storage/storage.js'
 import type { Writer } from './writer.js'
 
-/** Pages given back under one hold of the lock. */
+/** Pages freed under one hold of the lock. */
 const COMPACT_STEP = 8192
 
 export class Maintenance {
@@ -20,23 +18,17 @@ export class Maintenance {
     this.#writer = writer
   }
 
-  async check(fix: boolean): Promise<string[]> {
-    await this.#writer.flush()
-    const found = this.#replica.read(examine, this.#writer.queue)
-    // SQLite may have given up its transaction on meeting damage.
-    if (found.structural) this.#replica.discard()
-    if (fix && found.problems.length > 0) await this.#exclusive((planner) => repair(planner))
-    return found.problems
-  }
-
   async compact(): Promise<void> {
+    const { storage } = this.#replica
+    // First, and on its own, since the rest needs space.
+    await this.#writer.submit({ exclusive: true, plan: () => storage.deleteSetAside?.() })
     for (let more = true; more; ) {
       more = await this.#exclusive(({ tables: { db } }) => {
         db.exec(`DELETE FROM history; PRAGMA incremental_vacuum(${COMPACT_STEP})`)
         return db.sql('PRAGMA freelist_count').first(firstNumber) !== 0
       })
     }
-    // That gave back whole pages. This packs those that are part empty.
+    // That freed whole pages. This packs those that are part empty.
     await this.#exclusive(({ tables }) => {
       tables.save()
       if (this.#replica.storage.size <= VACUUM_LIMIT) tables.db.exec('COMMIT; VACUUM; BEGIN')
@@ -76,12 +68,4 @@ export class Maintenance {
       },
     })
   }
-}
-
-/** Damage past repair is thrown, which has the store set aside. */
-function repair(planner: Planner): void {
-  const { problems, structural, corrupt } = examine(planner.tables)
-  if (structural) throw damaged(String(problems[0]).replace(/^The database is damaged: |\.$/g, ''))
-  rebuildIndexes(planner.tables)
-  planner.commit({ operations: corrupt.map((it) => ({ type: 'delete', ...it })), now: 0 })
 }

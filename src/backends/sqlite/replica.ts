@@ -34,10 +34,14 @@ export class Replica {
   readonly engine: Engine
   readonly storage: Storage
   readonly feed = new Feed()
+  /** Where we last set the store aside. */
+  setAsideAs: string | undefined
   readonly #options: BackendOptions
   #open: { tables: Tables; file: StagedFile } | undefined
   #mutations = 0
   #previewed = 0
+  /** Others cannot read past damage in the log, so the next write has to be a checkpoint. */
+  #isLogDamaged = false
 
   constructor(engine: Engine, storage: Storage, options: BackendOptions) {
     this.engine = engine
@@ -63,8 +67,9 @@ export class Replica {
   /**
    * Runs `query` on the latest state, with `pending` on top. It takes no lock, unless checkpoints
    * keep getting in its way or something looks damaged: only under the lock is that certain.
+   * Damage is thrown if `asIs`, and otherwise dealt with as the options say.
    */
-  read<T>(query: (tables: Tables) => T, pending: readonly Pending[]): T {
+  read<T>(query: (tables: Tables) => T, pending: readonly Pending[], asIs = false): T {
     const { storage } = this
     const canLock = storage.lockSync !== undefined && !this.#options.readOnly
     let locked = false
@@ -88,7 +93,7 @@ export class Replica {
           const torn = !locked && this.#open !== undefined && !this.#isIntact(error)
           this.discard()
           if (torn) continue
-          if (!hasCode(error, 'CORRUPT') || suspicions > 3) throw error
+          if (!hasCode(error, 'CORRUPT') || suspicions > (asIs ? 1 : 3)) throw error
           if (++suspicions > 2) this.recover(error)
         }
       }
@@ -102,6 +107,13 @@ export class Replica {
     try {
       this.read(ignore, [])
     } catch {}
+  }
+
+  /** Describes any damage to the part of the log that this copy has applied. */
+  checkLog(): string | undefined {
+    const problem = this.read(() => this.storage.checkLog?.(), [], true)
+    this.#isLogDamaged = problem !== undefined
+    return problem
   }
 
   /** A failed storage reports itself not intact, and trying again would only fail again. */
@@ -129,7 +141,7 @@ export class Replica {
     for (const it of mutations) bytes += it.type === 'put' ? it.entry.size : 0
     // A checkpoint cannot be taken back when its last sync fails, and a record can.
     const large = bytes >= LOG_BYTES && this.#options.durability !== 'full'
-    const direct = needsCheckpoint || large || this.storage.size === 0
+    const direct = needsCheckpoint || large || this.storage.size === 0 || this.#isLogDamaged
     if (!direct) this.storage.append(encodeRecord(mutations))
     this.#note(mutations)
     if (direct) this.#checkpoint()
@@ -143,7 +155,8 @@ export class Replica {
       const advice = "Delete it, or open it for writing with onCorrupt: 'reset'."
       throw new CacheError('CORRUPT', `${label}: ${error.message} ${advice}`, { cause: error })
     }
-    const outcome = `It was set aside as ${this.storage.setAside()}, and the store goes on empty.`
+    this.setAsideAs = this.storage.setAside()
+    const outcome = `It was set aside as ${this.setAsideAs}, and the store goes on empty.`
     this.#options.report(
       new CacheError('CORRUPT', `${label}: ${error.message} ${outcome}`, { cause: error }),
     )
@@ -210,6 +223,7 @@ export class Replica {
     tables.db.exec('COMMIT')
     this.storage.checkpoint(file.takePages(), file.size)
     saved()
+    this.#isLogDamaged = false
     this.#mutations = 0
     tables.db.exec('BEGIN')
   }

@@ -19,9 +19,12 @@ export interface StoredHead extends EntryHead {
 export interface StoredRow extends StoredEntry, StoredHead {}
 
 function readTags(row: Statement, column: number): readonly string[] {
-  if (row.isNull(column)) return NO_TAGS
+  return row.isNull(column) ? NO_TAGS : parseTags(row.text(column))
+}
+
+export function parseTags(json: string): string[] {
   try {
-    return [...JSON.parse(row.text(column))].map(String)
+    return [...JSON.parse(json)].map(String)
   } catch {
     throw damaged('the tags of an entry cannot be read')
   }

@@ -38,6 +38,9 @@ CREATE INDEX ranks_in_order ON ranks (collection, hits, tick);
 CREATE TABLE history (first INTEGER PRIMARY KEY, changes TEXT NOT NULL);
 `
 
+/** The page, counted from 1, that {@link SCHEMA} makes the root of `entries`. */
+export const ENTRIES_ROOT_PAGE = 5
+
 /**
  * The storage does the journaling, and holds changed pages until a checkpoint. The schema of a
  * file is not trusted to call functions.

@@ -50,7 +50,7 @@ export function openSnapshot(engine: Engine, bytes: Uint8Array): Pages {
 }
 
 /** Makes the database a store in its own right, with no past that watchers could follow. */
-function renew(db: Connection, file: Image): void {
+export function renew(db: Connection, file: Image): void {
   db.sql('UPDATE state SET id = ?, commits = ?').run(randomId(), (changeCounter(file) + 1) >>> 0)
 }
 
@@ -61,7 +61,11 @@ function describeSchema(db: Connection): string {
     .join()
 }
 
-function withDatabase<T>(engine: Engine, image: Image, use: (db: Connection, file: Image) => T): T {
+export function withDatabase<T>(
+  engine: Engine,
+  image: Image,
+  use: (db: Connection, file: StagedFile) => T,
+): T {
   const file = new StagedFile(image)
   const db = new Connection(engine, file)
   try {

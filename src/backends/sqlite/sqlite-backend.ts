@@ -20,6 +20,7 @@ import { loadEngine } from './engine/load.js'
 import { Housekeeping } from './housekeeping.js'
 import { Maintenance } from './maintenance.js'
 import { Planner } from './planner.js'
+import { Repair } from './repair.js'
 import { Replica } from './replica.js'
 import { countRows, scanRows, UNBOUNDED } from './rows.js'
 import type { Storage } from './storage/storage.js'
@@ -205,7 +206,7 @@ export class SqliteBackend implements Backend {
   }
 
   check(fix: boolean): Promise<string[]> {
-    return this.#maintenance.check(fix)
+    return new Repair(this.#replica, this.#writer).check(fix)
   }
 
   compact(): Promise<void> {

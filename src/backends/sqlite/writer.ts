@@ -15,6 +15,8 @@ export interface Task<T> {
   readonly bytes?: number
   /** Work on the database as a whole, which is never grouped with other writes or previewed. */
   readonly exclusive?: boolean
+  /** For exclusive work: deals with damage, and returns false to have the store set aside. */
+  salvage?(): boolean
 }
 
 interface Waiting extends Pending {
@@ -197,7 +199,7 @@ export class Writer {
       } catch (error) {
         replica.discard()
         if (!hasCode(error, 'CORRUPT') || attempt > 1) throw error
-        if (attempt === 0) continue
+        if (attempt === 0 || tasks[0]?.salvage?.()) continue
         replica.recover(error)
         if (!this.#storage.lockSync) throw new SetAside()
       }

@@ -1,45 +1,10 @@
 import fs from 'node:fs'
 import { describe, expect, test } from 'vitest'
-import {
-  contents,
-  editOutside,
-  integrityOf,
-  opened,
-  overwrite,
-  setAside,
-  storePaths,
-  withStore,
-} from './support/files.js'
+import { contents, integrityOf, opened, storePaths, withStore } from './support/files.js'
 import { range } from './support/scale.js'
 
 const newPath = storePaths()
 const many = (count, length) => range(count).map((index) => [`key:${index}`, 'x'.repeat(length)])
-
-describe('check', () => {
-  test('names a corrupt value, and with fix removes that one alone', async () => {
-    const path = newPath()
-    await withStore(path, {}, (store) => store.setMany({ good: 1, bad: 2 }, { tags: ['t'] }))
-    await editOutside(path, "UPDATE entries SET value = '3' WHERE key = 'bad'")
-    const store = await opened(path)
-    const problems = await store.check()
-    expect(problems).toEqual([expect.stringContaining('"bad"')])
-    expect(await store.check({ fix: true })).toEqual(problems)
-    expect([await store.check(), await contents(store)]).toEqual([[], { good: 1 }])
-    expect(setAside(path)).toEqual([])
-  })
-
-  test('reports broken pages, and with fix sets the store aside', async () => {
-    const path = newPath()
-    await withStore(path, {}, (store) => store.setMany(many(200, 500)))
-    overwrite(path, fs.statSync(path).size - 8 * 4096, Buffer.alloc(4096, 0xff))
-    const store = await opened(path)
-    expect(await store.check()).not.toEqual([])
-    expect(setAside(path)).toEqual([])
-    await store.check({ fix: true })
-    expect([await store.check(), await store.count()]).toEqual([[], 0])
-    expect(setAside(path)).toHaveLength(1)
-  })
-})
 
 test('compact shrinks the file under a store that has it open', async () => {
   const path = newPath()

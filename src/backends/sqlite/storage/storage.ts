@@ -20,6 +20,12 @@ export interface LogDelta {
   readonly records: readonly Uint8Array[]
 }
 
+/** What can be read of a damaged store. Any page or record may be bad. */
+export interface Remains {
+  readonly image: Image
+  readonly records: readonly Uint8Array[]
+}
+
 /** Keeps a database image and the ordered log of the records committed since its checkpoint. */
 export interface Storage extends Image {
   /** Names the store in messages. */
@@ -37,6 +43,8 @@ export interface Storage extends Image {
   intact(): boolean
   /** Makes the next `poll` report a restart. */
   rewind(): void
+  /** Reads the records that `poll` has returned again, and describes any damage. */
+  checkLog?(): string | undefined
   /** Calls `listener` whenever a `poll` may be worth making, until the result is called. */
   watch(listener: () => void): () => void
 
@@ -56,6 +64,10 @@ export interface Storage extends Image {
   checkpoint(pages: Pages, size: number): void
   /** Keeps a damaged store out of the way and goes on empty. Returns where it is. */
   setAside(): string
+  /** Reads a store by the name that {@link setAside} returned. */
+  readSetAside?<T>(name: string, use: (remains: Remains) => T): T
+  /** Deletes the stores that were set aside. Needs the lock. */
+  deleteSetAside?(): void
   close(): Awaitable<void>
 }
 

@@ -82,6 +82,10 @@ export function overwrite(path, offset, bytes) {
   fs.closeSync(file)
 }
 
+export function flip(path, offset, mask = 1) {
+  overwrite(path, offset, Buffer.of(fs.readFileSync(path)[offset] ^ mask))
+}
+
 /** The paths of the databases that were set aside beside `path`. */
 export function setAside(path) {
   return fs

@@ -5,6 +5,8 @@ import type { DatabaseFile } from './database-file.js'
 import { decodeUndo, encodeUndo } from './frames.js'
 
 const UNDO_FRAME_PAGES = 1024
+/** Two random generations are this close by a chance of less than 1 in 10¹⁴. */
+const MOST_DAMAGED_DIGITS = 2
 
 /**
  * The database that the log's records start from: the file, under the pages that an unfinished
@@ -50,7 +52,9 @@ export class BaseImage implements Image {
     // A write that was cut short, or a read beside it, gives a mixture of two generations' digits.
     const mixes = (a: string, b: string): boolean =>
       [...found].every((digit, at) => digit === a[at] || digit === b[at])
-    return known.includes(found) || known.some((a) => known.some((b) => mixes(a, b)))
+    const resembles = (other: string): boolean =>
+      [...found].filter((digit, at) => digit !== other[at]).length <= MOST_DAMAGED_DIGITS
+    return known.some((a) => resembles(a) || known.some((b) => mixes(a, b)))
   }
 
   /** A checkpoint saves whatever it cuts off, so only damage leaves pages that are nowhere. */

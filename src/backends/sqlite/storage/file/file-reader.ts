@@ -4,8 +4,9 @@ import type { LogDelta } from '../storage.js'
 import { BaseImage } from './base-image.js'
 import { DatabaseFile } from './database-file.js'
 import { type Disk, diskError } from './disk.js'
-import { type Frame, UNDO } from './frames.js'
-import { LogFile } from './log-file.js'
+import { FRAME_OVERHEAD, type Frame, LOG_HEADER_BYTES, UNDO } from './frames.js'
+import { hasDamagedHeader } from './log-damage.js'
+import { LogFile, type LogPosition } from './log-file.js'
 
 /** Milliseconds between a reader's looks at whether the files are still the ones that it opened. */
 const IDENTITY_INTERVAL = 100
@@ -28,6 +29,8 @@ export class FileReader {
   /** How both files began when we found no log to follow. */
   #unfollowed: Uint8Array[] = []
   #identityDueAt = 0
+  /** What we have seen of a log, which it must still have unless a checkpoint has been made. */
+  #expected: { generation: string | undefined; position: LogPosition } | undefined
 
   constructor(disk: Disk, path: string, readOnly: boolean) {
     this.label = path
@@ -64,6 +67,20 @@ export class FileReader {
   intact(): boolean {
     if (this.unverified && !this.#outdated) this.guard(() => this.#look())
     return !this.#outdated
+  }
+
+  checkLog(): string | undefined {
+    const { log } = this
+    if (!log.isFollowed) return undefined
+    // A checkpoint empties the log, and `intact` has to notice one.
+    this.unverified = true
+    return this.guard(() => {
+      const at = log.findBrokenFrame()
+      // A bad read does not repeat itself.
+      if (at === undefined || log.findBrokenFrame() !== at) return undefined
+      this.#expect(log.settled)
+      return brokenLog(at).message
+    })
   }
 
   rewind(): void {
@@ -117,8 +134,13 @@ export class FileReader {
         // The log of a database that was deleted or replaced, or of a checkpoint that is complete.
         log.unfollow()
         this.forgetLog()
-        if (!this.#lookUnfollowed()) continue
+        const isLost = first === undefined && found !== undefined && this.#hasLostHeader(found)
+        if (!this.#lookUnfollowed() || readGeneration(database) !== found) continue
+        if (isLost) throw brokenLog(0)
+      } else if (log.damagedAt !== undefined) {
+        throw brokenLog(log.damagedAt)
       }
+      this.#checkExpected(found)
       // We only ever put whole files at the path.
       if (first && !found && database.exists && isRemnant(database)) {
         throw damaged('its start is missing')
@@ -144,9 +166,30 @@ export class FileReader {
   /** Reads what is new in the log, and notes when our image has stopped being the store's. */
   #look(): void {
     const frames = this.log.isFollowed ? this.log.readNew() : this.#lookUnfollowed()
+    if (!frames && this.log.isFollowed) this.#expect(this.log.settled)
     const checkpointing = frames !== undefined && frames.length > 0 && this.#absorb(frames)
     if (!frames || (checkpointing && this.unverified) || this.#hasMoved()) this.rewind()
+    if (this.log.isFollowed && this.log.damagedAt !== undefined) this.rewind()
     this.unverified = false
+  }
+
+  /** Files that somebody has deleted or replaced promise nothing. */
+  #expect(position: LogPosition | undefined): void {
+    if (!position || this.database.change() || this.log.isDeleted) return
+    this.#expected = { generation: this.log.generation, position }
+  }
+
+  #checkExpected(generation: string | undefined): void {
+    const expected = this.#expected
+    if (expected && expected.generation === generation && !this.log.reaches(expected.position)) {
+      throw damaged('commits have vanished from its log')
+    }
+    this.#expected = undefined
+  }
+
+  #hasLostHeader(generation: string): boolean {
+    const bytes = this.log.readAll()
+    return bytes.length > LOG_HEADER_BYTES + FRAME_OVERHEAD && hasDamagedHeader(bytes, generation)
   }
 
   #lookUnfollowed(): Frame[] | undefined {
@@ -181,3 +224,5 @@ export class FileReader {
     return checkpointing
   }
 }
+
+const brokenLog = (at: number): Error => damaged(`its log is broken at byte ${at}`)

@@ -1,15 +1,23 @@
 import { randomId } from '../../../../basics/bytes.js'
-import { noStore } from '../../../../basics/errors.js'
+import { hasCode, noStore } from '../../../../basics/errors.js'
 import { encodeText } from '../../../../basics/text.js'
 import { inBackground } from '../../../../basics/time.js'
 import type { BackendOptions } from '../../../backend.js'
 import { GENERATION_BYTES, MARK_PAGE, readGeneration } from '../header.js'
-import { type LogDelta, PAGE_SIZE, type Pages, readPage, type Storage } from '../storage.js'
+import {
+  type LogDelta,
+  PAGE_SIZE,
+  type Pages,
+  type Remains,
+  readPage,
+  type Storage,
+} from '../storage.js'
 import { realPath } from './database-file.js'
 import { bestEffort, type Disk, diskError, ifPresent, realDisk, rename } from './disk.js'
 import { FileReader } from './file-reader.js'
 import { RECORD, UNDO } from './frames.js'
 import { FileLock } from './lock.js'
+import { deleteSetAside, nextSetAsideName, readSetAside } from './set-aside.js'
 
 const WATCH_INTERVAL = 25
 
@@ -116,8 +124,7 @@ export class FileStorage extends FileReader implements Storage {
 
   setAside(): string {
     return this.guard(() => {
-      const time = new Date().toISOString().replace(/[-:]|\.\d+/g, '')
-      const aside = `${this.label}.damaged-${time}-${randomId().slice(0, 4)}`
+      const aside = nextSetAsideName(this.#disk, this.label)
       this.closeFiles()
       try {
         ifPresent(() => this.#disk.copyFileSync(this.log.path, `${aside}-log`))
@@ -132,10 +139,25 @@ export class FileStorage extends FileReader implements Storage {
     })
   }
 
+  readSetAside<T>(name: string, use: (remains: Remains) => T): T {
+    return this.guard(() => readSetAside(this.#disk, name, use))
+  }
+
+  deleteSetAside(): void {
+    deleteSetAside(this.#disk, this.label)
+  }
+
   close(): void {
     this.#rollBackAbandoned()
     this.#lock.close()
     this.closeFiles()
+  }
+
+  /** On a full disk, the store that is in use comes before those that were set aside. */
+  protected override failure(error: unknown): unknown {
+    const failure = super.failure(error)
+    if (hasCode(failure, 'QUOTA') && !this.#readOnly) this.deleteSetAside()
+    return failure
   }
 
   protected override load(): void {

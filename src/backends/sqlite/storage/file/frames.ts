@@ -15,6 +15,8 @@ export const FRAME_OVERHEAD = FRAME_HEAD_BYTES + TRAILER_BYTES
 
 export const RECORD = 1
 export const UNDO = 2
+/** A record that was written when all of the log before it had been synced. */
+export const RECORD_AFTER_SYNC = 3
 
 /** How the log ends, which the next frame must follow from. */
 export interface Trailer {
