@@ -50,12 +50,9 @@ export class Repair {
 
   /** Replaces the database with what can be read of it. Needs the lock. */
   #salvage(): boolean {
-    const { storage, engine } = this.#replica
     const remains = this.#readInPlace()
-    if (remains) this.#replaceWith(salvage(engine, remains))
-    else if (storage.readSetAside) this.#replica.setAsideAs = storage.setAside()
-    else return false
-    return true
+    if (remains) this.#replaceWith(salvage(this.#replica.engine, remains))
+    return remains !== undefined
   }
 
   /** `undefined` if the storage is too damaged to take a checkpoint. */
@@ -74,7 +71,7 @@ export class Repair {
   #recoverSetAside(): string[] {
     const { storage, engine, feed, setAsideAs: name } = this.#replica
     if (name === undefined || !feed.isEmpty) return []
-    const pages = storage.readSetAside?.(name, (remains) => salvage(engine, remains))
+    const pages = storage.readSetAside(name, (remains) => salvage(engine, remains))
     if (pages) this.#replaceWith(pages)
     this.#replica.setAsideAs = undefined
     return pages ? [`The store was damaged, and had been set aside as ${name}.`] : []

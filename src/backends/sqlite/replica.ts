@@ -148,10 +148,10 @@ export class Replica {
   }
 
   /** Sets a damaged store aside, or throws if the options forbid that. Files must be locked. */
-  recover(error: CacheError): void {
+  recover(error: CacheError, force = false): void {
     const { label } = this.storage
     this.discard()
-    if (this.#options.onCorrupt === 'throw' || this.#options.readOnly) {
+    if ((this.#options.onCorrupt === 'throw' && !force) || this.#options.readOnly) {
       const advice = "Delete it, or open it for writing with onCorrupt: 'reset'."
       throw new CacheError('CORRUPT', `${label}: ${error.message} ${advice}`, { cause: error })
     }

@@ -15,7 +15,7 @@ export interface Task<T> {
   readonly bytes?: number
   /** Work on the database as a whole, which is never grouped with other writes or previewed. */
   readonly exclusive?: boolean
-  /** For exclusive work: deals with damage, and returns false to have the store set aside. */
+  /** For exclusive work: repairs damage, or returns false to have the store set aside regardless. */
   salvage?(): boolean
 }
 
@@ -199,8 +199,9 @@ export class Writer {
       } catch (error) {
         replica.discard()
         if (!hasCode(error, 'CORRUPT') || attempt > 1) throw error
-        if (attempt === 0 || tasks[0]?.salvage?.()) continue
-        replica.recover(error)
+        const salvage = tasks[0]?.salvage
+        if (attempt === 0 || salvage?.()) continue
+        replica.recover(error, salvage !== undefined)
         if (!this.#storage.lockSync) throw new SetAside()
       }
     }

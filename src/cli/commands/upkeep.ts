@@ -36,7 +36,7 @@ export function addUpkeepCommands(program: Command): void {
 
   storeCommand(program, 'check', 'look for damage; exit with 1 if there is some')
     .addOption(jsonOption())
-    .option('--fix', 'mend it, or else set the store aside for an empty one')
+    .option('--fix', 'repair it, keeping every entry that can be read')
     .addHelpText('after', examples('check cache.db', 'check cache.db --fix'))
     .action(check)
 
@@ -68,7 +68,7 @@ async function check(location: string, options: CommonOptions & { fix?: boolean 
   } else if (damaged) {
     process.exitCode = Exit.no
   }
-  const verdict = fixed ? 'Fixed.' : damaged ? 'Use --fix to mend this.' : 'No problems found.'
+  const verdict = fixed ? 'Fixed.' : damaged ? 'Use --fix to repair this.' : 'No problems found.'
   await report(options, { problems, fixed }, [...problems, verdict])
 }
 

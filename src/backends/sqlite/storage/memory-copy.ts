@@ -1,4 +1,4 @@
-import { type LogDelta, type Pages, readFromPages } from './storage.js'
+import { type LogDelta, type Pages, type Remains, readFromPages } from './storage.js'
 
 /** A checkpoint, and the log of what came after it. */
 export interface Contents {
@@ -13,6 +13,8 @@ export abstract class MemoryCopy {
   protected abstract contents: Contents
   /** How many records `poll` has handed out, or -1 when it owes a restart. */
   #delivered = -1
+  /** What was last set aside, until the store that replaced it has a record. */
+  protected remains: Contents | undefined
 
   get size(): number {
     return this.contents.size
@@ -42,8 +44,18 @@ export abstract class MemoryCopy {
     this.#delivered = -1
   }
 
+  readSetAside<T>(_name: string, use: (remains: Remains) => T): T | undefined {
+    if (!this.remains) return undefined
+    const { pages, size, records } = this.remains
+    const read = (offset: number, into: Uint8Array): void => {
+      if (!readFromPages(pages, offset, into)) into.fill(0)
+    }
+    return use({ image: { size, read }, records })
+  }
+
   /** `poll` does not return what the caller wrote itself. */
   protected markDelivered(): void {
     this.#delivered = this.contents.records.length
+    if (this.#delivered > 0) this.remains = undefined
   }
 }

@@ -64,8 +64,8 @@ export interface Storage extends Image {
   checkpoint(pages: Pages, size: number): void
   /** Keeps a damaged store out of the way and goes on empty. Returns where it is. */
   setAside(): string
-  /** Reads a store by the name that {@link setAside} returned. */
-  readSetAside?<T>(name: string, use: (remains: Remains) => T): T
+  /** Reads a store by the name that {@link setAside} returned, if it is still at hand. */
+  readSetAside<T>(name: string, use: (remains: Remains) => T): T | undefined
   /** Deletes the stores that were set aside. Needs the lock. */
   deleteSetAside?(): void
   close(): Awaitable<void>

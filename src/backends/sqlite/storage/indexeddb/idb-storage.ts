@@ -144,6 +144,7 @@ export class IdbStorage extends MemoryCopy implements Storage {
     const name = `damaged-${new Date().toISOString()}`
     this.#show(NOTHING)
     this.#quarantine = { stored, name }
+    this.remains = stored.readable ?? stored
     this.lock()
       .then(() => this.unlock())
       .catch(this.#report)

@@ -10,7 +10,15 @@ import { type Transaction, unlessLost } from '../../../indexeddb/transaction.js'
 import { damaged, FORMAT_VERSION, newerFormat, readGeneration } from '../header.js'
 import type { Contents } from '../memory-copy.js'
 import { type Pages, readFromPages } from '../storage.js'
-import { assemble, fromStored, repack, type Segment, type Segments, toStored } from './segments.js'
+import {
+  assemble,
+  fromStored,
+  isWhole,
+  repack,
+  type Segment,
+  type Segments,
+  toStored,
+} from './segments.js'
 
 export const SCHEMA: Schema = {
   stores: ['isocache'],
@@ -30,6 +38,8 @@ export interface Stored extends Contents {
   readonly segments: Segments
   /** Why what is stored cannot be used. */
   readonly problem?: CacheError
+  /** With a `problem`: the pages and records that are there all the same. */
+  readonly readable?: Contents
   /** The keys of the log whose values the browser has lost. */
   readonly lost?: readonly number[]
 }
@@ -85,13 +95,12 @@ async function load(transaction: Transaction, known: Stored): Promise<Stored> {
   const items = all ?? (await Promise.all(keys.map((key) => unlessLost(store.get(key)))))
   const lost = keys.filter((_, position) => items[position] === undefined)
   const [head, ...records] = items
+  let readable: Contents = NOTHING
   try {
     if (head?.format > FORMAT_VERSION) {
       throw newerFormat(`The IndexedDB database "${store.transaction.db.name}"`, head.format)
     }
-    if (!isHead(head) || lost.length > 0 || keys.at(-1) !== first + records.length) {
-      throw damaged('part of its log is missing')
-    }
+    if (!isHead(head)) throw damaged('part of its log is missing')
     const segments = await transaction.outlast(
       Promise.all(
         head.segments.map(async (key): Promise<[string, Segment]> => {
@@ -102,9 +111,17 @@ async function load(transaction: Transaction, known: Stored): Promise<Stored> {
         }),
       ),
     )
-    return extended(identified(checkpointed(first, head.size, new Map(segments))), records)
+    const whole = new Map(segments.filter(([, segment]) => isWhole(segment)))
+    const stored = extended(checkpointed(first, head.size, whole), records)
+    readable = stored
+    if (whole.size < segments.length) throw damaged('some of its pages are missing')
+    if (lost.length > 0 || keys.at(-1) !== first + records.length) {
+      throw damaged('part of its log is missing')
+    }
+    return identified(stored)
   } catch (error) {
-    if (error instanceof CacheError) return { ...NOTHING, head: first, problem: error, lost }
+    if (error instanceof CacheError)
+      return { ...NOTHING, head: first, problem: error, lost, readable }
     throw error
   }
 }

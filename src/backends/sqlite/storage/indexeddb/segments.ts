@@ -4,7 +4,6 @@
  * and a checkpoint still writes little more than it changed.
  */
 import { randomId } from '../../../../basics/bytes.js'
-import { damaged } from '../header.js'
 import { PAGE_SIZE, type Pages } from '../storage.js'
 
 export interface Segment {
@@ -29,7 +28,7 @@ export function toStored(segment: Segment): object {
   return chromium && large ? { ...segment, bytes: new Blob([segment.bytes]) } : segment
 }
 
-/** A Blob whose file the browser has lost stays a Blob, which {@link assemble} calls damage. */
+/** A Blob whose file the browser has lost stays a Blob, which {@link isWhole} rejects. */
 export async function fromStored(stored: Segment): Promise<Segment> {
   const bytes: unknown = stored?.bytes
   if (!(bytes instanceof Blob)) return stored
@@ -44,7 +43,6 @@ export async function fromStored(stored: Segment): Promise<Segment> {
 export function assemble(segments: Segments, size: number): Pages {
   const pages: Pages = new Map()
   for (const segment of segments.values()) {
-    if (!isWhole(segment)) throw damaged('some of its pages are missing')
     for (const [position, index] of segment.indexes.entries()) {
       if (index * PAGE_SIZE >= size) continue
       pages.set(index, new Uint8Array(segment.bytes, position * PAGE_SIZE, PAGE_SIZE))
@@ -53,7 +51,7 @@ export function assemble(segments: Segments, size: number): Pages {
   return pages
 }
 
-function isWhole(segment: Segment | undefined): boolean {
+export function isWhole(segment: Segment | undefined): boolean {
   const indexes = segment?.indexes
   return Array.isArray(indexes) && segment?.bytes?.byteLength === indexes.length * PAGE_SIZE
 }
