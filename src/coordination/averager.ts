@@ -26,18 +26,18 @@ interface Sum {
  */
 export class Averager {
   readonly #ttl: number
-  readonly #turns: TransactionQueue
+  readonly #queue: TransactionQueue
 
   constructor(store: AnyEntries, name: string, options?: AveragerOptions) {
     checkOptions(options, { ttl: aDuration }, 'Averager')
     this.#ttl = toMilliseconds(options?.ttl ?? null, 'ttl')
-    this.#turns = new TransactionQueue(systemCollection(store, 'Averager', name, 'atomic'))
+    this.#queue = new TransactionQueue(systemCollection(store, 'Averager', name, 'atomic'))
   }
 
   /** Counts a finite number towards the mean, and starts `ttl` afresh. */
   async add(value: number): Promise<void> {
     aNumber(value, 'The argument of add')
-    return this.#turns.run(async (tx) => {
+    return this.#queue.run(async (tx) => {
       const { total, count } = (await readState<Sum>(tx, STATE)) ?? { total: 0, count: 0 }
       if (!Number.isFinite(total + value)) {
         throw new CacheError('TOO_LARGE', `Adding ${value} would make the total infinite.`)
@@ -48,12 +48,12 @@ export class Averager {
 
   /** The mean, or `undefined` if nothing was added. */
   get(): Promise<number | undefined> {
-    return this.#turns.run(mean)
+    return this.#queue.run(mean)
   }
 
   /** Gives the mean and starts afresh, in one step. */
   pop(): Promise<number | undefined> {
-    return this.#turns.run(async (tx) => {
+    return this.#queue.run(async (tx) => {
       const result = await mean(tx)
       if (result !== undefined) await writeState(tx, STATE, null, tx.now())
       return result

@@ -27,7 +27,7 @@ export class Permits {
   readonly #context: Context
   readonly #permits: number
   readonly #ttl: number
-  readonly #turns: TransactionQueue
+  readonly #queue: TransactionQueue
   readonly #waiters: Waiters
 
   /** @internal */
@@ -35,7 +35,7 @@ export class Permits {
     this.#context = singleKeyCollection(store, kind, name)
     this.#permits = permits
     this.#ttl = toMilliseconds(options?.ttl ?? 30_000, 'ttl')
-    this.#turns = new TransactionQueue(this.#context)
+    this.#queue = new TransactionQueue(this.#context)
     this.#waiters = new Waiters(this.#context, `the ${kind} ${JSON.stringify(name)}`)
   }
 
@@ -102,7 +102,7 @@ export class Permits {
   }
 
   #amend<T>(change: (claims: Claims, now: number) => T): Promise<T> {
-    return this.#turns.run((tx) => amendClaims(tx, STATE, change))
+    return this.#queue.run((tx) => amendClaims(tx, STATE, change))
   }
 }
 

@@ -39,7 +39,7 @@ const BUCKETS = 64
 export class Throttle {
   readonly #limit: number
   readonly #per: number
-  readonly #turns: TransactionQueue
+  readonly #queue: TransactionQueue
   readonly #waiters: Waiters
 
   constructor(store: AnyEntries, name: string, options: ThrottleOptions) {
@@ -49,14 +49,14 @@ export class Throttle {
     const context = singleKeyCollection(store, 'Throttle', name)
     this.#limit = options.limit
     this.#per = toMilliseconds(options.per, 'per')
-    this.#turns = new TransactionQueue(context)
+    this.#queue = new TransactionQueue(context)
     this.#waiters = new Waiters(context, `the Throttle ${JSON.stringify(name)}`)
   }
 
   /** Waits until the limit allows a call, then runs `fn`. A call that fails counts all the same. */
   async run<T>(fn: () => T | PromiseLike<T>, options?: WaitOptions): Promise<T> {
     aFunction(fn, 'The first argument of run')
-    await this.#waiters.wait('run', options, () => this.#turns.run((tx) => this.#admit(tx)))
+    await this.#waiters.wait('run', options, () => this.#queue.run((tx) => this.#admit(tx)))
     return fn()
   }
 

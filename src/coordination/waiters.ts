@@ -55,11 +55,11 @@ class Alarm {
   }
 }
 
-/** The calls that wait for a private collection to change. Only the first in line keeps trying. */
+/** The calls that wait for a system collection to change. Only the first in the queue keeps trying. */
 export class Waiters {
   readonly #context: Context
   readonly #wanted: string
-  readonly #line = new Set<Alarm>()
+  readonly #waiting = new Set<Alarm>()
   #unwatch: (() => void) | undefined
 
   /** `wanted` names what is waited for in an error. */
@@ -68,7 +68,7 @@ export class Waiters {
     this.#wanted = wanted
   }
 
-  /** Has the first in line try again now. */
+  /** Has the first in the queue try again now. */
   readonly wake = (): void => {
     this.#first?.ring()
   }
@@ -83,7 +83,7 @@ export class Waiters {
     const deadline = performance.now() + patience
     const longest = can(this.#context.backend, 'watch') ? POLL.watched : POLL.unwatched
     const alarm = new Alarm()
-    this.#line.add(alarm)
+    this.#waiting.add(alarm)
     try {
       for (let pause = 1; ; pause = Math.min(pause * 1.5, longest)) {
         this.#context.calls.check()
@@ -106,14 +106,14 @@ export class Waiters {
   }
 
   get #first(): Alarm | undefined {
-    return this.#line.values().next().value
+    return this.#waiting.values().next().value
   }
 
   #leave(alarm: Alarm): void {
     const wasFirst = this.#first === alarm
-    this.#line.delete(alarm)
+    this.#waiting.delete(alarm)
     if (wasFirst) this.wake()
-    if (this.#line.size > 0) return
+    if (this.#waiting.size > 0) return
     this.#unwatch?.()
     this.#unwatch = undefined
   }

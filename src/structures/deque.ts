@@ -36,15 +36,15 @@ const aMaxLength: Rule = rule(
  * const job = await jobs.take({ signal })
  */
 export class Deque<T = unknown> implements AsyncIterable<T> {
-  readonly #ledger: StructureStore<DequeHeader>
+  readonly #storage: StructureStore<DequeHeader>
   readonly #takers: Waiters
 
   /** `store` may be a transaction, to change several structures and entries together. */
   constructor(store: AnyEntries, name: string, options?: DequeOptions) {
     checkOptions(options, { maxLength: aMaxLength }, 'Deque')
     const maxLength = options?.maxLength === Infinity ? null : options?.maxLength
-    this.#ledger = StructureStore.of(store, DEQUE, name, { maxLength })
-    this.#takers = new Waiters(this.#ledger.context, 'an item of the deque')
+    this.#storage = StructureStore.of(store, DEQUE, name, { maxLength })
+    this.#takers = new Waiters(this.#storage.context, 'an item of the deque')
   }
 
   /** Adds items at the back, and gives the new length. */
@@ -74,22 +74,22 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
 
   /** `shift` that waits for an item. Each item goes to one caller. */
   async take(options?: WaitOptions): Promise<T> {
-    refuseInTransaction(this.#ledger.context, 'take')
+    refuseInTransaction(this.#storage.context, 'take')
     return this.#takers.wait('take', options, async () => (await this.#pull('front')) ?? Infinity)
   }
 
   /** A negative index counts from the back. */
   at(index: number): Promise<T | undefined> {
-    return this.#atPlace(index, async (sequence, place) =>
-      this.#ledger.decode<T>(await sequence.need(sequences.keyAt(sequence, place))),
+    return this.#atIndex(index, async (sequence, at) =>
+      this.#storage.decode<T>(await sequence.need(sequences.keyAt(sequence, at))),
     )
   }
 
   /** Replaces an item. An index that is out of range fails with `NOT_FOUND`. */
   async set(index: number, value: T): Promise<void> {
-    const item = this.#ledger.encode(value)
-    const found = await this.#atPlace(index, async (sequence, place) => {
-      sequence.put(sequences.keyAt(sequence, place), item)
+    const item = this.#storage.encode(value)
+    const found = await this.#atIndex(index, async (sequence, at) => {
+      sequence.put(sequences.keyAt(sequence, at), item)
       return true
     })
     if (!found) throw new CacheError('NOT_FOUND', `The deque has no item at index ${index}.`)
@@ -97,8 +97,8 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
 
   /** Says whether there was an item at `index`. */
   async deleteAt(index: number): Promise<boolean> {
-    const found = await this.#atPlace(index, async (sequence, place) => {
-      await sequences.removeAt(sequence, place)
+    const found = await this.#atIndex(index, async (sequence, at) => {
+      await sequences.removeAt(sequence, at)
       return true
     })
     return found ?? false
@@ -106,46 +106,46 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
 
   /** Removes the first item that equals `value`, and says whether there was one. */
   async remove(value: T): Promise<boolean> {
-    const wanted = fingerprint(this.#ledger.context, value)
-    return this.#ledger.run(async (sequence) => {
-      const { done, value: place } = await this.#placesOf(sequence, wanted).next()
-      if (!done) await sequences.removeAt(sequence, place)
+    const wanted = fingerprint(this.#storage.context, value)
+    return this.#storage.run(async (sequence) => {
+      const { done, value: at } = await this.#indexesOf(sequence, wanted).next()
+      if (!done) await sequences.removeAt(sequence, at)
       return !done
     })
   }
 
   /** How many items equal `value`. Values are compared by their contents. */
   async count(value: T): Promise<number> {
-    const wanted = fingerprint(this.#ledger.context, value)
-    return this.#ledger.run(async (sequence) => {
+    const wanted = fingerprint(this.#storage.context, value)
+    return this.#storage.run(async (sequence) => {
       let count = 0
-      for await (const _ of this.#placesOf(sequence, wanted)) count++
+      for await (const _ of this.#indexesOf(sequence, wanted)) count++
       return count
     })
   }
 
   /** Whether an item equals `value`, by its contents. */
   async includes(value: T): Promise<boolean> {
-    const wanted = fingerprint(this.#ledger.context, value)
-    return this.#ledger.run(
-      async (sequence) => !(await this.#placesOf(sequence, wanted).next()).done,
+    const wanted = fingerprint(this.#storage.context, value)
+    return this.#storage.run(
+      async (sequence) => !(await this.#indexesOf(sequence, wanted).next()).done,
     )
   }
 
   /** Moves `steps` items from the back to the front, or the other way if it is negative. */
   async rotate(steps = 1): Promise<void> {
     anInteger(steps, 'steps')
-    return this.#ledger.run((sequence) => sequences.rotate(sequence, steps))
+    return this.#storage.run((sequence) => sequences.rotate(sequence, steps))
   }
 
   /** Rotates the deque. No item is moved, so its length does not matter. */
   reverse(): Promise<void> {
-    return this.#ledger.run(sequences.reverse)
+    return this.#storage.run(sequences.reverse)
   }
 
   /** Removes all items, and counts them. */
   clear(): Promise<number> {
-    return this.#ledger.run((sequence) => {
+    return this.#storage.run((sequence) => {
       const { length } = sequence.header
       sequences.drop(sequence, 'front', length)
       return length
@@ -154,32 +154,32 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
 
   /** How many items there are. It reads none of them. */
   size(): Promise<number> {
-    return this.#ledger.run(({ header }) => header.length)
+    return this.#storage.run(({ header }) => header.length)
   }
 
   /** The stored `maxLength`, or `null` if there is no limit. */
   maxLength(): Promise<number | null> {
-    return this.#ledger.run(({ header }) => header.maxLength)
+    return this.#storage.run(({ header }) => header.maxLength)
   }
 
   /** Stores a new `maxLength`, and drops items from the front to fit it. */
   async resize(maxLength: number | null): Promise<void> {
     aMaxLength(maxLength, 'maxLength')
-    return this.#ledger.run((sequence) => {
-      this.#ledger.changeOption(sequence, 'maxLength', maxLength === Infinity ? null : maxLength)
+    return this.#storage.run((sequence) => {
+      this.#storage.changeOption(sequence, 'maxLength', maxLength === Infinity ? null : maxLength)
       sequences.trim(sequence, 'front')
     })
   }
 
   /** All items from front to back, as they were at one instant. */
   async toArray(): Promise<T[]> {
-    const items = await this.#ledger.run((all) => sequences.slice(all, 0, all.header.length))
-    return items.map((item) => this.#ledger.decode<T>(item))
+    const items = await this.#storage.run((all) => sequences.slice(all, 0, all.header.length))
+    return items.map((item) => this.#storage.decode<T>(item))
   }
 
   /** Whether `other` has equal items in the same order. */
   async equals(other: Deque<T> | Iterable<T>): Promise<boolean> {
-    const print = (value: T): string => fingerprint(this.#ledger.context, value)
+    const print = (value: T): string => fingerprint(this.#storage.context, value)
     return (await this.compare(other, (a, b) => Number(print(a) !== print(b)))) === 0
   }
 
@@ -191,7 +191,7 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
     if (by !== undefined) aFunction(by, 'The second argument of compare')
     const theirs = other instanceof Deque ? other.toArray() : listOf(other, 'The other list')
     const [a, b] = await Promise.all([this.toArray(), theirs])
-    return compareLists<T>(a, b, by ?? ((x, y) => compareValues(this.#ledger.context, x, y)))
+    return compareLists<T>(a, b, by ?? ((x, y) => compareValues(this.#storage.context, x, y)))
   }
 
   /** Adds all items at the back of `target`, which may be on another store, and gives `target`. */
@@ -206,7 +206,7 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
    * again, so it should have no other effects.
    */
   transact<R>(work: (tx: DequeTransaction<T>) => R | PromiseLike<R>): Promise<R> {
-    return this.#ledger.transact(work, (ledger) => new Deque<T>(ledger, ''))
+    return this.#storage.transact(work, (storage) => new Deque<T>(storage, ''))
   }
 
   /** Streams the items from front to back, a page at a time. The deque may be changed meanwhile. */
@@ -220,48 +220,50 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
   }
 
   async #add(side: Side, values: T[]): Promise<number> {
-    const items = values.map((value) => this.#ledger.encode(value))
-    const length = await this.#ledger.run((sequence) => sequences.add(sequence, side, items))
+    const items = values.map((value) => this.#storage.encode(value))
+    const length = await this.#storage.run((sequence) => sequences.add(sequence, side, items))
     this.#takers.wake()
     return length
   }
 
   /** Decoded before the commit: an item that cannot be read stays where it is. */
   #pull(side: Side): Promise<{ value: T } | undefined> {
-    return this.#ledger.run(async (sequence) => {
+    return this.#storage.run(async (sequence) => {
       const [item] = await sequences.cut(sequence, side, Math.min(1, sequence.header.length))
-      return item && { value: this.#ledger.decode<T>(item) }
+      return item && { value: this.#storage.decode<T>(item) }
     })
   }
 
-  async #atPlace<R>(
+  async #atIndex<R>(
     index: number,
-    work: (sequence: Sequence, place: number) => Promise<R>,
+    work: (sequence: Sequence, at: number) => Promise<R>,
   ): Promise<R | undefined> {
     anInteger(index, 'The index')
-    return this.#ledger.run((sequence) => {
-      const place = sequences.placeOf(sequence, index)
-      return place === undefined ? undefined : work(sequence, place)
+    return this.#storage.run((sequence) => {
+      const at = sequences.resolveIndex(sequence, index)
+      return at === undefined ? undefined : work(sequence, at)
     })
   }
 
-  async *#placesOf(sequence: Sequence, wanted: string): AsyncGenerator<number, void> {
+  async *#indexesOf(sequence: Sequence, wanted: string): AsyncGenerator<number, void> {
     const { length } = sequence.header
     for (let start = 0; start < length; start += sequences.PAGE) {
       const page = await sequences.slice(sequence, start, Math.min(sequences.PAGE, length - start))
       for (const [offset, item] of page.entries()) {
-        const value = this.#ledger.decode(item)
-        if (fingerprint(this.#ledger.context, value) === wanted) yield start + offset
+        const value = this.#storage.decode(item)
+        if (fingerprint(this.#storage.context, value) === wanted) yield start + offset
       }
     }
   }
 
   async *#walk(backwards: boolean): AsyncGenerator<T> {
-    let walk = await this.#ledger.run((sequence) => sequences.startWalk(sequence, backwards))
+    let walk = await this.#storage.run((sequence) => sequences.startWalk(sequence, backwards))
     for (;;) {
-      const [items, rest] = await this.#ledger.run((sequence) => sequences.nextPage(sequence, walk))
+      const [items, rest] = await this.#storage.run((sequence) =>
+        sequences.nextPage(sequence, walk),
+      )
       if (items.length === 0) return
-      for (const item of items) yield this.#ledger.decode<T>(item)
+      for (const item of items) yield this.#storage.decode<T>(item)
       walk = rest
     }
   }

@@ -80,25 +80,25 @@ const RANGE_RULES: Rules = { reverse: aBoolean, limit: integerFrom(0) }
  * const oldest = await pages.popItem({ side: 'front' })
  */
 export class Index<T = unknown> implements AsyncIterable<[string, T]> {
-  readonly #ledger: StructureStore<IndexHeader>
+  readonly #storage: StructureStore<IndexHeader>
 
   /** `store` may be a transaction, to change several structures and entries together. */
   constructor(store: AnyEntries, name: string, options?: IndexOptions) {
     checkOptions(options, { order: oneOf('key', 'insertion') }, 'Index')
-    this.#ledger = StructureStore.of(store, INDEX, name, { order: options?.order })
-    need(this.#ledger.context.backend, 'listing', 'Index')
+    this.#storage = StructureStore.of(store, INDEX, name, { order: options?.order })
+    need(this.#storage.context.backend, 'listing', 'Index')
   }
 
   /** The value, else `default`, else `undefined`. */
   async get<D = undefined>(key: string, options?: { default?: D }): Promise<T | D> {
     checkOptions(options, { default: anything }, 'get')
-    const item = await this.#ledger.run((mapping) => mapping.get(KEYS.encode(key)))
-    return item ? this.#ledger.decode<T>(item, key) : (options?.default as D)
+    const item = await this.#storage.run((mapping) => mapping.get(KEYS.encode(key)))
+    return item ? this.#storage.decode<T>(item, key) : (options?.default as D)
   }
 
   /** Whether the key is there, even with the value `undefined`. */
   has(key: string): Promise<boolean> {
-    return this.#ledger.run(async (mapping) => (await mapping.get(KEYS.encode(key))) !== undefined)
+    return this.#storage.run(async (mapping) => (await mapping.get(KEYS.encode(key))) !== undefined)
   }
 
   /** A key that is there already keeps its place. */
@@ -109,9 +109,9 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
   /** Sets all the pairs or none. */
   async update(pairs: Pairs<T>): Promise<void> {
     const items = listPairs(pairs).map(
-      ([key, value]) => [KEYS.encode(key), this.#ledger.encode(value)] as const,
+      ([key, value]) => [KEYS.encode(key), this.#storage.encode(value)] as const,
     )
-    return this.#ledger.run(async (mapping) => {
+    return this.#storage.run(async (mapping) => {
       for (const [key, item] of items) await mappings.store(mapping, key, item)
     })
   }
@@ -119,24 +119,24 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
   /** The value of `key`, which is first set to `value` if there is none. */
   async setDefault(key: string, value: T): Promise<T> {
     const stored = KEYS.encode(key)
-    const item = this.#ledger.encode(value)
-    const found = await this.#ledger.run(async (mapping) => {
+    const item = this.#storage.encode(value)
+    const found = await this.#storage.run(async (mapping) => {
       const old = await mapping.get(stored)
       if (!old) await mappings.store(mapping, stored, item)
       return old
     })
-    return found ? this.#ledger.decode<T>(found, key) : value
+    return found ? this.#storage.decode<T>(found, key) : value
   }
 
   /** Says whether the key was there. */
   async delete(key: string): Promise<boolean> {
-    return (await this.#ledger.run((it) => mappings.discard(it, KEYS.encode(key)))) !== undefined
+    return (await this.#storage.run((it) => mappings.discard(it, KEYS.encode(key)))) !== undefined
   }
 
   /** Removes the key and gives its value, else `default`. Of several callers, only one gets it. */
   async pop<D = undefined>(key: string, options?: { default?: D }): Promise<T | D> {
     checkOptions(options, { default: anything }, 'pop')
-    const pair = await this.#ledger.run((mapping) => this.#take(mapping, KEYS.encode(key)))
+    const pair = await this.#storage.run((mapping) => this.#take(mapping, KEYS.encode(key)))
     return pair ? pair[1] : (options?.default as D)
   }
 
@@ -150,7 +150,7 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
   async popItem(options?: IndexEnd): Promise<[string, T] | undefined> {
     checkOptions(options, END_RULES, 'popItem')
     const range = { reverse: options?.side !== 'front', limit: 1 }
-    return this.#ledger.run(async (mapping) => {
+    return this.#storage.run(async (mapping) => {
       const [pair] = await mappings.list(mapping, range)
       return pair && this.#take(mapping, pair[0])
     })
@@ -160,8 +160,8 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
   async push(value: T, options?: IndexQueue): Promise<string> {
     checkOptions(options, QUEUE_RULES, 'push')
     const { prefix, side = 'back' } = options ?? {}
-    const item = this.#ledger.encode(value)
-    return this.#ledger.run(async (mapping) => {
+    const item = this.#storage.encode(value)
+    return this.#storage.run(async (mapping) => {
       const key = await queueNext(mapping, prefix, side)
       await mappings.store(mapping, key, item)
       return usersKey(key)
@@ -172,7 +172,7 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
   async pull(options?: IndexQueue): Promise<[string, T] | undefined> {
     checkOptions(options, QUEUE_RULES, 'pull')
     const { prefix, side = 'front' } = options ?? {}
-    return this.#ledger.run(async (mapping) => {
+    return this.#storage.run(async (mapping) => {
       const key = await queueEnd(mapping, prefix, side)
       return key === undefined ? undefined : this.#take(mapping, key)
     })
@@ -195,16 +195,16 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
 
   /** Removes all pairs, and counts them. */
   async clear(): Promise<number> {
-    const { context } = this.#ledger
+    const { context } = this.#storage
     needWritable(context)
     const stopping = context.buffered ? undefined : context.calls.run(() => stopLoads(context))
-    const [, count] = await Promise.all([stopping, this.#ledger.run(mappings.clear)])
+    const [, count] = await Promise.all([stopping, this.#storage.run(mappings.clear)])
     return count
   }
 
   /** How many pairs there are. It reads none of them. */
   size(): Promise<number> {
-    return this.#ledger.run(({ header }) => header.size)
+    return this.#storage.run(({ header }) => header.size)
   }
 
   /** Whether `other` has the same keys with equal values. Between indexes, order counts too. */
@@ -213,7 +213,7 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
     const both = await Promise.all([this.entries(), ordered ? other.entries() : listPairs(other)])
     const [ours, theirs] = both.map((pairs) => {
       const prints = [...new Map(pairs)].map(
-        ([key, value]) => JSON.stringify(key) + fingerprint(this.#ledger.context, value),
+        ([key, value]) => JSON.stringify(key) + fingerprint(this.#storage.context, value),
       )
       return ordered ? prints : prints.sort()
     }) as [string[], string[]]
@@ -225,12 +225,12 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
     fn: F,
     options?: Pick<MemoizeOptions<F>, (typeof MEMOIZE_OPTIONS)[number]>,
   ): Memoized<F> {
-    this.#ledger.context.calls.check()
-    refuseInTransaction(this.#ledger.context, 'memoize')
+    this.#storage.context.calls.check()
+    refuseInTransaction(this.#storage.context, 'memoize')
     // This checks the names. Memoize checks the values.
     const rules = Object.fromEntries(MEMOIZE_OPTIONS.map((it) => [it, anything]))
     checkOptions(options, rules, 'memoize')
-    return memoizeAsync(resultsContext(this.#ledger), fn, options) as Memoized<F>
+    return memoizeAsync(resultsContext(this.#storage), fn, options) as Memoized<F>
   }
 
   /**
@@ -238,13 +238,13 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
    * again, so it should have no other effects.
    */
   transact<R>(work: (tx: IndexTransaction<T>) => R | PromiseLike<R>): Promise<R> {
-    return this.#ledger.transact(work, (ledger) => new Index<T>(ledger, ''))
+    return this.#storage.transact(work, (storage) => new Index<T>(storage, ''))
   }
 
   /** Streams the pairs in order, a page at a time. The index may be changed meanwhile. */
   async *[Symbol.asyncIterator](): AsyncGenerator<[string, T]> {
-    const { backend, collection, calls, now } = this.#ledger.context
-    const prefix = await this.#ledger.run(mappings.orderedPrefix)
+    const { backend, collection, calls, now } = this.#storage.context
+    const prefix = await this.#storage.run(mappings.orderedPrefix)
     const next = backend.scan({ collection, prefix, values: true, now: now() })
     for (let rows: Row[] | undefined = []; rows; rows = await calls.run<Row[] | undefined>(next)) {
       for (const row of rows) {
@@ -261,7 +261,7 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
   #list(range: IndexRange | undefined, call: string): Promise<Pair[]> {
     checkOptions(range, RANGE_RULES, call)
     const own = { ...range }
-    return this.#ledger.run((mapping) => mappings.list(mapping, own))
+    return this.#storage.run((mapping) => mappings.list(mapping, own))
   }
 
   /** Decoded before the commit: a value that cannot be read stays where it is. */
@@ -272,6 +272,6 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
 
   #decode([stored, item]: Pair): [string, T] {
     const key = usersKey(stored)
-    return [key, this.#ledger.decode<T>(item, key)]
+    return [key, this.#storage.decode<T>(item, key)]
   }
 }

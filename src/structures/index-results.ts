@@ -7,16 +7,16 @@ import { atomically } from '../store/transactions/atomically.js'
 import { discard, type IndexHeader, KEYS, type Mapping, select, store, VALUES } from './mapping.js'
 import type { StructureStore } from './structure-store.js'
 
-export function resultsContext(ledger: StructureStore<IndexHeader>): Context {
-  const { context } = ledger
+export function resultsContext(storage: StructureStore<IndexHeader>): Context {
+  const { context } = storage
   // A batch that invalidates loads has done so before it reaches this backend.
   const inner = { ...context, invalidatesLoads: false }
   const backend: Backend = {
     ...context.backend,
-    commit: (batch) => atomically(inner, (tx) => ledger.draft(tx, (it) => apply(it, batch))),
+    commit: (batch) => atomically(inner, (tx) => storage.runIn(tx, (it) => apply(it, batch))),
     async purge(query): Promise<string[]> {
       await stopLoads(context, query.tag)
-      return ledger.run((mapping) => purge(mapping, query))
+      return storage.run((mapping) => purge(mapping, query))
     },
     hold: undefined,
     close: ignore,

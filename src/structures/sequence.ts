@@ -24,9 +24,9 @@ export function keyAt(sequence: Sequence, index: number): string {
 }
 
 /** An index that may count from the back, as one from the front, unless it is out of range. */
-export function placeOf({ header: { length } }: Sequence, index: number): number | undefined {
-  const place = index < 0 ? index + length : index
-  return place >= 0 && place < length ? place : undefined
+export function resolveIndex({ header: { length } }: Sequence, index: number): number | undefined {
+  const at = index < 0 ? index + length : index
+  return at >= 0 && at < length ? at : undefined
 }
 
 export function slice(sequence: Sequence, start: number, count: number): Promise<StoredEntry[]> {
@@ -67,10 +67,10 @@ export async function cut(sequence: Sequence, side: Side, count: number): Promis
 }
 
 /** Closes the gap from the nearer side. */
-export async function removeAt(sequence: Sequence, place: number): Promise<void> {
-  const behind = sequence.header.length - 1 - place
-  const side = place < behind ? 'front' : 'back'
-  const moved = await cut(sequence, side, Math.min(place, behind))
+export async function removeAt(sequence: Sequence, at: number): Promise<void> {
+  const behind = sequence.header.length - 1 - at
+  const side = at < behind ? 'front' : 'back'
+  const moved = await cut(sequence, side, Math.min(at, behind))
   drop(sequence, side, 1)
   add(sequence, side, moved)
 }

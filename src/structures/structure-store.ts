@@ -9,7 +9,7 @@ import { transact } from '../store/transactions/transact.js'
 import { decode } from '../values/decode.js'
 import { encode } from '../values/encode.js'
 import type { Encoded } from '../values/formats.js'
-import { guardedByHeader, HEADER } from './guarded.js'
+import { checkedByHeader, HEADER } from './header-checks.js'
 import { StructureTransaction } from './structure-transaction.js'
 
 const LAYOUT = 1
@@ -30,13 +30,13 @@ export interface Kind<H> {
 export class StructureStore<H extends object> {
   readonly context: Context
   readonly #kind: Kind<H>
-  readonly #turns: TransactionQueue
+  readonly #queue: TransactionQueue
   /** The options that were given, until they are known to be the stored ones. */
   #options: Partial<H>
   /** Those that this object or its transactions have changed, and that may therefore differ. */
   readonly #changedOptions: Set<string>
 
-  /** `store` may be the ledger of a transaction, which is how a structure makes its `tx`. */
+  /** `store` may be the storage of a transaction, which is how a structure makes its `tx`. */
   static of<H extends object>(
     store: object,
     kind: Kind<H>,
@@ -44,9 +44,9 @@ export class StructureStore<H extends object> {
     options: Partial<H>,
   ): StructureStore<H> {
     if (store instanceof StructureStore) return store
-    const home = systemCollection(store, kind.name, name, 'groups')
-    const backend = home.buffered ? home.backend : guardedByHeader(home)
-    return new StructureStore<H>({ ...home, backend }, kind, defined(options))
+    const system = systemCollection(store, kind.name, name, 'groups')
+    const backend = system.buffered ? system.backend : checkedByHeader(system)
+    return new StructureStore<H>({ ...system, backend }, kind, defined(options))
   }
 
   private constructor(
@@ -59,41 +59,44 @@ export class StructureStore<H extends object> {
     this.#kind = kind
     this.#options = options
     this.#changedOptions = changedOptions
-    this.#turns = new TransactionQueue(context)
+    this.#queue = new TransactionQueue(context)
   }
 
   /** Runs `work` atomically, after the calls made so far. It is run again after a conflict. */
-  async run<T>(work: (draft: StructureTransaction<H>) => Awaitable<T>): Promise<T> {
-    const result = await this.#turns.run((tx) => this.draft(tx, work))
+  async run<T>(work: (transaction: StructureTransaction<H>) => Awaitable<T>): Promise<T> {
+    const result = await this.#queue.run((tx) => this.runIn(tx, work))
     this.#options = {}
     return result
   }
 
   /** Runs `work` within the transaction `tx`. */
-  async draft<T>(tx: Context, work: (draft: StructureTransaction<H>) => Awaitable<T>): Promise<T> {
+  async runIn<T>(
+    tx: Context,
+    work: (transaction: StructureTransaction<H>) => Awaitable<T>,
+  ): Promise<T> {
     const stored = await readState<H & { layout: number }>(tx, HEADER)
     if (stored) this.#check(stored)
-    const draft = new StructureTransaction(
+    const transaction = new StructureTransaction(
       tx,
       stored ?? { layout: LAYOUT, ...this.#kind.empty, ...this.#options },
     )
-    const result = await work(draft)
+    const result = await work(transaction)
     const declaring = !stored && Object.keys(this.#options).length > 0 && !tx.session.readOnly
-    if (draft.changed || declaring) await writeState(tx, HEADER, draft.header, Infinity)
+    if (transaction.changed || declaring) await writeState(tx, HEADER, transaction.header, Infinity)
     return result
   }
 
   /**
-   * Users' code takes no turn, since it may be waiting for a call that is behind it. `structureOn`
-   * gets its ledger as `never`, to pass to a constructor whose public type asks for a store.
+   * Users' code does not join the queue, since it may be waiting for a call that is behind it. `structureOn`
+   * gets its storage as `never`, to pass to a constructor whose public type asks for a store.
    */
   transact<S, T>(
     work: (tx: S) => T | PromiseLike<T>,
-    structureOn: (ledger: never) => S,
+    structureOn: (storage: never) => S,
   ): Promise<T> {
     return this.context.calls.run(async () => {
       aFunction(work, 'The argument of transact')
-      if (!this.#turns.isIdle) await this.#turns.run(ignore)
+      if (!this.#queue.isIdle) await this.#queue.run(ignore)
       return transact(this.context, (tx) =>
         work(
           structureOn(
@@ -105,12 +108,12 @@ export class StructureStore<H extends object> {
   }
 
   changeOption<K extends keyof H & string>(
-    draft: StructureTransaction<H>,
+    transaction: StructureTransaction<H>,
     option: K,
     value: H[K],
   ): void {
-    draft.header[option] = value
-    draft.changed = true
+    transaction.header[option] = value
+    transaction.changed = true
     this.#changedOptions.add(option)
   }
 

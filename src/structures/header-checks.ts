@@ -1,7 +1,7 @@
 import type { Backend } from '../backends/backend.js'
 import { ignore } from '../basics/awaitable.js'
 import type { Context } from '../store/context.js'
-import { type Holding, storedHold } from './fairness-lease.js'
+import { fairnessLease, type Holding } from './fairness-lease.js'
 
 export const HEADER = 'header'
 
@@ -9,9 +9,10 @@ export const HEADER = 'header'
  * The backend as a structure's transactions see it. The header stands for every other condition,
  * listings too, which not all backends can check.
  */
-export function guardedByHeader(context: Context): Backend {
+export function checkedByHeader(context: Context): Backend {
   const { backend, session } = context
-  const { commit, hold } = backend.hold || session.readOnly ? ownHold(backend) : storedHold(context)
+  const { commit, hold } =
+    backend.hold || session.readOnly ? ownHold(backend) : fairnessLease(context)
   return {
     name: backend.name,
     capabilities: [...backend.capabilities, 'listingChecks'],
