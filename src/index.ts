@@ -1,6 +1,6 @@
 /** The entry point `isocache`: the public API on SQLite and this runtime's other drivers. */
 import { drivers } from '#drivers'
-import { openWith } from './api/open.js'
+import { createStoreWith, openWith } from './api/open.js'
 import type { OpenOptions } from './api/options.js'
 import { type Regions, type RegionsOptions, regionsWith } from './api/regions.js'
 import { schemesOf } from './api/registry.js'
@@ -25,6 +25,21 @@ export function open<S extends Schema = Schema, K extends Schemas = NoKeys>(
   options?: OpenOptions<S, K>,
 ): Promise<StoreOf<S, K>> {
   return openWith(drivers, location, options)
+}
+
+/**
+ * Returns a store at once. It takes the same arguments as `open`, and opens at the first call that
+ * needs storage, so a module can create it at the top level.
+ *
+ * @example
+ * export const cache = createStore('app:shop', { ttl: '1h' })
+ * export const getUser = cache.memoize(fetchUser, { name: 'user' })
+ */
+export function createStore<S extends Schema = Schema, K extends Schemas = NoKeys>(
+  location?: string | URL | Backend,
+  options?: OpenOptions<S, K>,
+): StoreOf<S, K> {
+  return createStoreWith(drivers, location, options)
 }
 
 /** Returns the schemes that `open` takes in this runtime. */

@@ -5,6 +5,7 @@ import { checkOptions, defined } from '../basics/arguments.js'
 import { hasCode, invalid } from '../basics/errors.js'
 import { toMilliseconds } from '../basics/time.js'
 import { createContext } from '../store/context.js'
+import { DeferredBackend } from '../store/deferred-backend.js'
 import { Errors } from '../store/events.js'
 import { Session } from '../store/session.js'
 import type { Drivers } from './drivers/drivers.js'
@@ -23,10 +24,42 @@ export async function openWith<S, K>(
   location: string | URL | Backend | undefined,
   options: OpenOptions | undefined,
 ): Promise<StoreOf<S, K>> {
-  checkOptions(options, OPEN_RULES, 'open')
+  const { openBackend, storeOn } = prepare(drivers, location, options, 'open')
+  const backend = await openBackend()
+  try {
+    return storeOn(backend) as StoreOf<S, K>
+  } catch (error) {
+    await backend.close()
+    throw error
+  }
+}
+
+export function createStoreWith<S, K>(
+  drivers: Drivers,
+  location: string | URL | Backend | undefined,
+  options: OpenOptions | undefined,
+): StoreOf<S, K> {
+  const { openBackend, storeOn, errors } = prepare(drivers, location, options, 'createStore')
+  return storeOn(new DeferredBackend(openBackend, errors)) as StoreOf<S, K>
+}
+
+/** The two steps of opening a store, with the arguments checked and nothing touched. */
+interface Steps {
+  readonly errors: Errors
+  openBackend(): Promise<Backend>
+  storeOn(backend: Backend | DeferredBackend): Store
+}
+
+function prepare(
+  drivers: Drivers,
+  location: unknown,
+  options: OpenOptions | undefined,
+  call: string,
+): Steps {
+  checkOptions(options, OPEN_RULES, call)
   const target = resolve(location)
   const settings: OpenOptions = { ...(isLocation(target) && target.options), ...defined(options) }
-  checkOptions(settings, OPEN_RULES, 'open')
+  checkOptions(settings, OPEN_RULES, call)
 
   const errors = new Errors()
   if (settings.onError) errors.listen(settings.onError)
@@ -35,21 +68,20 @@ export async function openWith<S, K>(
   const timeout = toMilliseconds(patience, 'timeout')
   const backendOptions = { durability, onCorrupt, readOnly, timeout, wasm, report: errors.report }
 
-  const backend = await connect(drivers, target, settings.shards, backendOptions).catch((error) => {
-    const unreachable = (['IO', 'QUOTA', 'TIMEOUT', 'UNAVAILABLE'] as const).some((code) =>
-      hasCode(error, code),
-    )
-    if (!settings.fallback || !unreachable) throw error
-    errors.insist(error)
-    return connect(drivers, parseLocation('memory:'), 1, backendOptions)
-  })
-  try {
+  const openBackend = (): Promise<Backend> =>
+    connect(drivers, target, settings.shards, backendOptions).catch((error) => {
+      const unreachable = (['IO', 'QUOTA', 'TIMEOUT', 'UNAVAILABLE'] as const).some((code) =>
+        hasCode(error, code),
+      )
+      if (!settings.fallback || !unreachable) throw error
+      errors.insist(error)
+      return connect(drivers, parseLocation('memory:'), 1, backendOptions)
+    })
+  const storeOn: Steps['storeOn'] = (backend) => {
     const session = new Session(backend, errors, readOnly, timeout)
     return new Store(createContext(session, settings.collection ?? DEFAULT_COLLECTION, settings))
-  } catch (error) {
-    await backend.close()
-    throw error
   }
+  return { errors, openBackend, storeOn }
 }
 
 function resolve(location: unknown): Location | Backend {

@@ -26,19 +26,22 @@ import type { Schema, SchemaOutput } from '../values/schema.js'
 import { SyncStore } from './sync-store.js'
 
 /** What `transact` passes to its callback. */
-export type Transaction<V = unknown, K = NoKeys> = Entries<V, K>
+export type Transaction<V = unknown, K = NoKeys, W = unknown> = Entries<V, K, W>
 
 /** The store that has the schema `S`, and the schemas `K` for single keys. */
 export type StoreOf<S, K> = Store<SchemaOutput<S>, { [Key in keyof K]: SchemaOutput<K[Key]> }>
 
 const anEvent = oneOf('hit', 'miss', 'set', 'delete', 'evict', 'error')
 
-/** One collection of an opened cache. Get one from `open`. */
-export class Store<V = unknown, K = NoKeys> extends Entries<V, K> implements AsyncDisposable {
+/** One collection of an opened cache. Get one from `createStore` or `open`. */
+export class Store<V = unknown, K = NoKeys, W = unknown>
+  extends Entries<V, K, W>
+  implements AsyncDisposable
+{
   readonly #context: Context
   /** The stores, this one too, that `collection` gives when it has no options. */
   readonly #siblings: Map<string, unknown>
-  #sync: SyncStore<V, K> | undefined
+  #sync: SyncStore<V, K, W> | undefined
 
   /** @internal */
   constructor(context: Context, siblings = new Map<string, unknown>()) {
@@ -47,8 +50,14 @@ export class Store<V = unknown, K = NoKeys> extends Entries<V, K> implements Asy
     this.#siblings = siblings.set(context.collection, this)
   }
 
+  /** Opens a store from `createStore` if it is not open yet, and resolves to the store. */
+  async ready(): Promise<this> {
+    await this.#context.session.ready()
+    return this
+  }
+
   /** The same store without `await`, on the SQLite backends. */
-  get sync(): SyncStore<V, K> {
+  get sync(): SyncStore<V, K, W> {
     this.#sync ??= new SyncStore(syncContext(this.#context))
     return this.#sync
   }
@@ -60,15 +69,22 @@ export class Store<V = unknown, K = NoKeys> extends Entries<V, K> implements Asy
   collection<S extends Schema = Schema, Keys extends Schemas = NoKeys>(
     name: string,
     options?: CollectionOptions<S, Keys>,
-  ): StoreOf<S, Keys> {
+  ): StoreOf<S, Keys>
+  /**
+   * A collection whose reads and writes have the type `T`. Only the compiler checks it.
+   *
+   * @example
+   * const users = cache.collection<User>('users')
+   */
+  collection<T>(name: string, options?: CollectionOptions<Schema<T>>): Store<T, NoKeys, T>
+  collection(name: string, options?: CollectionOptions): unknown {
     const { calls, session, options: inherited } = this.#context
     calls.check()
     aCollectionName(name, 'The name of a collection')
     checkOptions(options, COLLECTION_RULES, 'collection')
     const siblings = options ? undefined : this.#siblings
     const merged = { ...inherited, schema: undefined, schemas: undefined, ...defined(options) }
-    const store = siblings?.get(name) ?? new Store(createContext(session, name, merged), siblings)
-    return store as StoreOf<S, Keys>
+    return siblings?.get(name) ?? new Store(createContext(session, name, merged), siblings)
   }
 
   /** The names of the collections that have live entries. */
@@ -89,7 +105,7 @@ export class Store<V = unknown, K = NoKeys> extends Entries<V, K> implements Asy
   }
 
   /** The value of `key`; if there is none, what `load` gives, which is then stored. */
-  getOrSet<T = V>(
+  getOrSet<T extends W = V & W>(
     key: string,
     load: () => T | PromiseLike<T>,
     options?: GetOrSetOptions<T>,
@@ -107,7 +123,7 @@ export class Store<V = unknown, K = NoKeys> extends Entries<V, K> implements Asy
    *   await tx.incr('alan', 10)
    * })
    */
-  transact<T>(work: (tx: Transaction<V, K>) => T | PromiseLike<T>): Promise<T> {
+  transact<T>(work: (tx: Transaction<V, K, W>) => T | PromiseLike<T>): Promise<T> {
     return this.#context.calls.run(() => {
       aFunction(work, 'The argument of transact')
       return transact(this.#context, (context) => work(new Entries(context)))

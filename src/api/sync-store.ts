@@ -17,7 +17,7 @@ import type { Schema, SchemaOutput } from '../values/schema.js'
  * A store's calls without `await`. In a browser its writes are stored in order right afterwards,
  * and a failure reaches `flush()` and the `error` event.
  */
-export class SyncStore<V = unknown, K = NoKeys> {
+export class SyncStore<V = unknown, K = NoKeys, W = unknown> {
   readonly #context: Context
 
   /** @internal */
@@ -53,11 +53,11 @@ export class SyncStore<V = unknown, K = NoKeys> {
     return reads.getMany(this.#open, keys, options) as Map<string, T>
   }
 
-  set(key: string, value: unknown, options?: SetOptions): void {
+  set(key: string, value: W, options?: SetOptions): void {
     writes.set(this.#open, key, value, options)
   }
 
-  setMany(entries: Pairs, options?: SetManyOptions): void {
+  setMany(entries: Pairs<W>, options?: SetManyOptions): void {
     writes.setMany(this.#open, entries, options)
   }
 

@@ -1,5 +1,4 @@
 /** Starts loads. With `lock`, one process or tab runs the function and the others wait for it. */
-import { need } from '../backends/capabilities.js'
 import { type Awaitable, ignore } from '../basics/awaitable.js'
 import { randomId } from '../basics/bytes.js'
 import { CacheError } from '../basics/errors.js'
@@ -18,9 +17,9 @@ import { type CachedRead, readCached } from './read-cached.js'
 const POLL = 100
 
 /** Refuses a `lock` option that this store, or a synchronous caller, cannot honour. */
-export function needLock({ backend, mode }: Context, { lock }: CachingOptions): void {
+export function needLock({ session, mode }: Context, { lock }: CachingOptions): void {
   if (!lock) return
-  need(backend, 'atomic', 'The lock option')
+  session.require('atomic', 'The lock option')
   if (mode === 'async') return
   throw new CacheError('INVALID_ARGUMENT', 'sync.memoize cannot wait for a lock. Use memoize.')
 }

@@ -1,15 +1,19 @@
 import type { Awaitable } from '../basics/awaitable.js'
 import type { CacheError } from '../basics/errors.js'
 import { withTimeout } from '../basics/timeout.js'
+import type { DeferredBackend } from './deferred-backend.js'
 
 /** Lets calls in until it is shut, and knows which of them have yet to finish. */
 export class CallTracker {
   readonly #refusal: () => CacheError
   readonly #running = new Set<Promise<unknown>>()
+  readonly #deferred: DeferredBackend | undefined
   #shut = false
 
-  constructor(refusal: () => CacheError) {
+  /** With `deferred`, calls wait until that is open. */
+  constructor(refusal: () => CacheError, deferred?: DeferredBackend) {
     this.#refusal = refusal
+    this.#deferred = deferred
   }
 
   get isShut(): boolean {
@@ -28,7 +32,7 @@ export class CallTracker {
   run<T>(call: () => Awaitable<unknown>): Promise<T> {
     try {
       this.check()
-      const result = call()
+      const result = this.#deferred ? this.#deferred.whenOpen(call) : call()
       if (!(result instanceof Promise)) return Promise.resolve(result as T)
       this.#running.add(result)
       // A promise of the caller's own, so that a failure which it ignores is still reported.

@@ -39,7 +39,7 @@ export function createContext(
 ): Context {
   const { maxBytes = Infinity, maxEntries = Infinity, eviction = 'lru', clock } = options
   const limited = maxBytes < Infinity || maxEntries < Infinity
-  if (limited) need(session.backend, 'limits', 'maxBytes or maxEntries')
+  if (limited) session.require('limits', 'maxBytes or maxEntries')
   const events = new Events(collection, session.errors)
   const reads = isReserved(collection) ? { hit: 0, miss: 0 } : session.reads
   return {
@@ -70,6 +70,12 @@ function readClock(clock: () => number): number {
 }
 
 export function syncContext(context: Context): Context {
+  if (!context.session.isOpen) {
+    throw new CacheError(
+      'UNAVAILABLE',
+      'store.sync needs an open store. Await store.ready() first.',
+    )
+  }
   need(context.backend, 'sync', 'store.sync')
   return { ...context, backend: context.backend.sync as Backend, mode: 'sync' }
 }
@@ -109,6 +115,6 @@ export function register(store: object, context: Context): void {
 /** The way into a `Store` for the layers above it, which the public interface does not show. */
 export function contextOf(store: object): Context {
   const context = contexts.get(store)
-  if (!context) throw invalid('store', 'a Store, as `await open()` gives', store)
+  if (!context) throw invalid('store', 'a Store, from createStore() or await open()', store)
   return context
 }

@@ -1,5 +1,6 @@
 import type { Schema, SchemaOutput } from '../values/schema.js'
 import { type Context, register } from './context.js'
+import { snapshotPairs, snapshotValue } from './deferred-values.js'
 import type { Filter } from './filter.js'
 import * as listings from './listings.js'
 import type { Entry, GetOptions, KeyOptions, ReadOptions } from './reads.js'
@@ -15,9 +16,9 @@ export type NoKeys = Record<never, never>
 
 /**
  * The reads and writes that a store and a transaction have in common. `V` is the type of the
- * values, and `K` gives the types of single keys.
+ * values that are read, `K` has the types of single keys, and `W` is the type that writes accept.
  */
-export class Entries<V = unknown, K = NoKeys> {
+export class Entries<V = unknown, K = NoKeys, W = unknown> {
   readonly #context: Context
 
   /** @internal */
@@ -67,18 +68,21 @@ export class Entries<V = unknown, K = NoKeys> {
    * @example
    * await cache.set('user:1', user, { ttl: '1h', tags: ['users'] })
    */
-  set(key: string, value: unknown, options?: SetOptions): Promise<void> {
-    return this.#context.calls.run(() => writes.set(this.#context, key, value, options))
+  set(key: string, value: W, options?: SetOptions): Promise<void> {
+    const copy = snapshotValue(this.#context, value)
+    return this.#context.calls.run(() => writes.set(this.#context, key, copy, options))
   }
 
   /** Stores all the entries or none. */
-  setMany(entries: Pairs, options?: SetManyOptions): Promise<void> {
-    return this.#context.calls.run(() => writes.setMany(this.#context, entries, options))
+  setMany(entries: Pairs<W>, options?: SetManyOptions): Promise<void> {
+    const copy = snapshotPairs(this.#context, entries)
+    return this.#context.calls.run(() => writes.setMany(this.#context, copy, options))
   }
 
   /** Stores the value unless the key has a live entry, and says whether it did. */
-  add(key: string, value: unknown, options?: SetOptions): Promise<boolean> {
-    return this.#context.calls.run(() => updates.add(this.#context, key, value, options))
+  add(key: string, value: W, options?: SetOptions): Promise<boolean> {
+    const copy = snapshotValue(this.#context, value)
+    return this.#context.calls.run(() => updates.add(this.#context, key, copy, options))
   }
 
   /** Gives a live entry a new expiry, and says whether there was one. */
@@ -157,7 +161,10 @@ export class Entries<V = unknown, K = NoKeys> {
     return this.#context.calls.run(() => listings.count(this.#context, filter))
   }
 
-  /** Streams entries in key order, a page at a time. The store may be changed meanwhile. */
+  /**
+   * Streams entries in key order, reading values a page at a time. The store may be changed
+   * meanwhile. Keys that are added after the iteration starts are left out.
+   */
   scan<T = V>(filter?: Filter): AsyncGenerator<[string, T]> {
     return listings.scan(this.#context, filter) as AsyncGenerator<[string, T]>
   }

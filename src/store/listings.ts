@@ -1,4 +1,11 @@
-import { isLive, type Query, type Row, type StoredEntry, type Usage } from '../backends/backend.js'
+import {
+  isLive,
+  type Query,
+  type Row,
+  type Scan,
+  type StoredEntry,
+  type Usage,
+} from '../backends/backend.js'
 import { need } from '../backends/capabilities.js'
 import { countRows, readRows, readUsage } from '../backends/fallbacks.js'
 import { type Awaitable, after, all } from '../basics/awaitable.js'
@@ -40,15 +47,31 @@ export function values(context: Context, filter?: Filter): Awaitable<unknown[]> 
 }
 
 export async function* scan(context: Context, filter?: Filter): AsyncGenerator<[string, unknown]> {
-  context.calls.check()
-  const next = context.backend.scan({ ...listingQuery(context, filter, 'scan'), values: true })
-  for (;;) {
-    const rows = await context.calls.run<Row[] | undefined>(next)
-    if (!rows) return
-    for (const row of rows) {
-      const entry = row.entry as StoredEntry
-      if (isLive(entry, context.now())) yield pairOf(context, keyOf(context, row, filter), entry)
+  const query = await context.calls.run<Query>(() => listingQuery(context, filter, 'scan'))
+  for await (const row of streamRows(context, query)) {
+    const entry = row.entry as StoredEntry
+    if (isLive(entry, context.now())) yield pairOf(context, keyOf(context, row, filter), entry)
+  }
+}
+
+/**
+ * Streams the rows of the keys that `query` selects now, reading their values a page at a time.
+ * Keys that are added later are left out, or a loop that writes new keys would never end.
+ */
+export async function* streamRows({ backend, calls }: Context, query: Query): AsyncGenerator<Row> {
+  async function* pages(scan: Scan): AsyncGenerator<Row[]> {
+    const next = backend.scan(scan)
+    for (let rows: Row[] | undefined = []; rows; rows = await calls.run<Row[] | undefined>(next)) {
+      yield rows
     }
+  }
+  const left = new Set<string>()
+  for await (const rows of pages({ ...query, values: false })) {
+    for (const { key } of rows) left.add(key)
+  }
+  for await (const rows of pages({ ...query, limit: undefined, values: true })) {
+    for (const row of rows) if (left.delete(row.key)) yield row
+    if (left.size === 0) return
   }
 }
 

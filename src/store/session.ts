@@ -1,12 +1,15 @@
-import type { Backend, ChangeListener } from '../backends/backend.js'
+import type { Backend, Capability, ChangeListener } from '../backends/backend.js'
+import { need } from '../backends/capabilities.js'
 import { closed } from '../basics/errors.js'
 import { CallTracker } from './call-tracker.js'
+import { DeferredBackend } from './deferred-backend.js'
 import type { Errors } from './events.js'
 import { InFlightLoads } from './in-flight-loads.js'
 
 /** One opened backend, and all that the stores of its collections share. */
 export class Session {
-  readonly calls = new CallTracker(closed)
+  readonly backend: Backend
+  readonly calls: CallTracker
   readonly loads: InFlightLoads = new InFlightLoads(() => {
     if (this.calls.isShut) return
     // Our own changes have invalidated the loads already, when they were requested.
@@ -17,14 +20,37 @@ export class Session {
   /** Reads of all the users' collections, which `stats({ reset })` leaves alone. */
   readonly reads = { hit: 0, miss: 0 }
   readonly #stops = new Set<() => unknown>()
+  readonly #deferred: DeferredBackend | undefined
   #closing: Promise<void> | undefined
 
   constructor(
-    readonly backend: Backend,
+    backend: Backend | DeferredBackend,
     readonly errors: Errors,
     readonly readOnly: boolean,
     readonly timeout: number,
-  ) {}
+  ) {
+    this.#deferred = backend instanceof DeferredBackend ? backend : undefined
+    this.backend = this.#deferred?.standIn ?? (backend as Backend)
+    this.calls = new CallTracker(closed, this.#deferred)
+  }
+
+  /** False while the backend of `createStore` has yet to open. */
+  get isOpen(): boolean {
+    return this.#deferred?.isOpen ?? true
+  }
+
+  async ready(): Promise<void> {
+    this.calls.check()
+    await this.#deferred?.open()
+    this.calls.check()
+  }
+
+  /** Throws if the backend lacks `capability`. If it has yet to open, opening will fail instead. */
+  require(capability: Capability, what: string): void {
+    const check = (backend: Backend): void => need(backend, capability, what)
+    if (this.isOpen) check(this.backend)
+    else this.#deferred?.requirements.push(check)
+  }
 
   /** Has `stop` called and awaited when the store closes, unless the result is called first. */
   onClose(stop: () => unknown): () => void {
@@ -34,8 +60,14 @@ export class Session {
 
   /** Follows the backend's changes, if it reports them, until the result is called. */
   watch(listener: ChangeListener, prompt: boolean): () => void {
-    const stop = this.backend.watch?.(listener, prompt)
-    const forget = stop && this.onClose(stop)
+    let stop = this.backend.watch?.(listener, prompt)
+    if (!this.isOpen) {
+      stop = this.#deferred?.onOpen(() => {
+        stop = this.backend.watch?.(listener, prompt)
+      })
+      if (prompt) this.ready().catch(this.errors.report)
+    }
+    const forget = stop && this.onClose(() => stop?.())
     return () => {
       forget?.()
       stop?.()

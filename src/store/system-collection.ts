@@ -1,5 +1,4 @@
 import type { Capability } from '../backends/backend.js'
-import { need } from '../backends/capabilities.js'
 import { rule } from '../basics/arguments.js'
 import { CacheError } from '../basics/errors.js'
 import { type Context, contextOf, privateContext } from './context.js'
@@ -25,11 +24,11 @@ export function systemCollection(
   capability: Capability,
 ): Context {
   const parent = contextOf(store)
-  const { backend, buffered, calls } = parent
+  const { backend, buffered, calls, session } = parent
   calls.check()
   aName(name, `The name of the ${kind}`)
-  need(backend, 'storage', kind)
-  need(backend, capability, kind)
+  session.require('storage', kind)
+  session.require(capability, kind)
   return { ...privateContext(parent, kind.toLowerCase(), name), backend, buffered, calls }
 }
 

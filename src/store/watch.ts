@@ -1,4 +1,3 @@
-import { need } from '../backends/capabilities.js'
 import { checkOptions } from '../basics/arguments.js'
 import type { Context } from './context.js'
 import { Listeners } from './events.js'
@@ -35,7 +34,7 @@ export function watch(
   const { session, collection, keys } = context
   context.calls.check()
   checkOptions(filter, SELECTION_RULES, 'watch')
-  need(context.backend, 'watch', 'watch')
+  session.require('watch', 'watch')
   const { prefix, tag, match } = toQuery(context, filter, 'watch')
   const listeners = new Listeners<WatchEvent>()
   const unlisten = listeners.add(listener)

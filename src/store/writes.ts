@@ -12,7 +12,14 @@ import {
 } from '../basics/arguments.js'
 import { type Awaitable, after, all, isThenable } from '../basics/awaitable.js'
 import { CacheError, invalid, show } from '../basics/errors.js'
-import { MAX_BATCH_BYTES, MAX_KEY_BYTES, MAX_VALUE_BYTES, tooLarge } from '../basics/limits.js'
+import {
+  MAX_BATCH_BYTES,
+  MAX_KEY_BYTES,
+  MAX_TAGS,
+  MAX_TAGS_LENGTH,
+  MAX_VALUE_BYTES,
+  tooLarge,
+} from '../basics/limits.js'
 import { byteLength, valueToWrite } from '../basics/text.js'
 import { type Duration, toMilliseconds } from '../basics/time.js'
 import { encode } from '../values/encode.js'
@@ -42,7 +49,15 @@ export type Pairs<V = unknown> = Iterable<readonly [string, V]> | Readonly<Recor
 
 export const someTags: Rule = (tags, name) => {
   strings(tags, name)
-  for (const tag of tags as string[]) {
+  const list = tags as string[]
+  const length = list.reduce((sum, tag) => sum + tag.length, 0)
+  if (list.length > MAX_TAGS || length > MAX_TAGS_LENGTH) {
+    throw new CacheError(
+      'TOO_LARGE',
+      `There are ${list.length} tags of ${length} characters in all, and the limits are ${MAX_TAGS} and ${MAX_TAGS_LENGTH}.`,
+    )
+  }
+  for (const tag of list) {
     if (isReserved(tag)) throw invalid('A tag', `free of the prefix '${RESERVED_PREFIX}'`, tag)
     if (tag.length > MAX_KEY_BYTES) throw tooLarge('A tag', tag.length, MAX_KEY_BYTES)
   }

@@ -40,10 +40,14 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
   readonly #takers: Waiters
 
   /** `store` may be a transaction, to change several structures and entries together. */
-  constructor(store: AnyEntries, name: string, options?: DequeOptions) {
+  constructor(store: AnyEntries, name: string, options?: DequeOptions)
+  /** @internal The view that `transact` passes to its callback. */
+  constructor(storage: StructureStore<DequeHeader>)
+  constructor(store: AnyEntries | StructureStore<DequeHeader>, name = '', options?: DequeOptions) {
     checkOptions(options, { maxLength: aMaxLength }, 'Deque')
     const maxLength = options?.maxLength === Infinity ? null : options?.maxLength
-    this.#storage = StructureStore.of(store, DEQUE, name, { maxLength })
+    this.#storage =
+      store instanceof StructureStore ? store : StructureStore.of(store, DEQUE, name, { maxLength })
     this.#takers = new Waiters(this.#storage.context, 'an item of the deque')
   }
 
@@ -206,7 +210,7 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
    * again, so it should have no other effects.
    */
   transact<R>(work: (tx: DequeTransaction<T>) => R | PromiseLike<R>): Promise<R> {
-    return this.#storage.transact(work, (storage) => new Deque<T>(storage, ''))
+    return this.#storage.transact(work, (storage) => new Deque<T>(storage))
   }
 
   /** Streams the items from front to back, a page at a time. The deque may be changed meanwhile. */

@@ -1,4 +1,4 @@
-import type { Backend } from '../backends/backend.js'
+import type { Backend, Capability } from '../backends/backend.js'
 import { ignore } from '../basics/awaitable.js'
 import type { Context } from '../store/context.js'
 import { fairnessLease, type Holding } from './fairness-lease.js'
@@ -11,16 +11,22 @@ export const HEADER = 'header'
  */
 export function checkedByHeader(context: Context): Backend {
   const { backend, session } = context
-  const { commit, hold } =
-    backend.hold || session.readOnly ? ownHold(backend) : fairnessLease(context)
+  // Decided at the first use, by when the backend of `createStore` is open.
+  let holding: Holding | undefined
+  const held = (): Holding => {
+    holding ??= backend.hold || session.readOnly ? ownHold(backend) : fairnessLease(context)
+    return holding
+  }
   return {
     name: backend.name,
-    capabilities: [...backend.capabilities, 'listingChecks'],
+    get capabilities(): Capability[] {
+      return [...backend.capabilities, 'listingChecks']
+    },
     get: (collection, key) => backend.get(collection, key),
     scan: (scan) => backend.scan(scan),
     commit: ({ operations, checks, now }) =>
-      commit({ operations, checks: checks?.filter(({ key }) => key === HEADER), now }),
-    hold,
+      held().commit({ operations, checks: checks?.filter(({ key }) => key === HEADER), now }),
+    hold: async (milliseconds, near) => (await held().hold?.(milliseconds, near)) ?? ignore,
     close: ignore,
   }
 }

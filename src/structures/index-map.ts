@@ -1,5 +1,4 @@
 import type { Row } from '../backends/backend.js'
-import { need } from '../backends/capabilities.js'
 import {
   type AnyFunction,
   aBoolean,
@@ -14,6 +13,7 @@ import { memoizeAsync } from '../memoize/memoize.js'
 import type { MemoizeOptions } from '../memoize/options.js'
 import type { Memoized } from '../memoize/types.js'
 import { needWritable } from '../store/context.js'
+import { streamRows } from '../store/listings.js'
 import { type AnyEntries, refuseInTransaction } from '../store/system-collection.js'
 import { listPairs, type Pairs } from '../store/writes.js'
 import { fingerprint } from './comparing.js'
@@ -83,10 +83,16 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
   readonly #storage: StructureStore<IndexHeader>
 
   /** `store` may be a transaction, to change several structures and entries together. */
-  constructor(store: AnyEntries, name: string, options?: IndexOptions) {
+  constructor(store: AnyEntries, name: string, options?: IndexOptions)
+  /** @internal The view that `transact` passes to its callback. */
+  constructor(storage: StructureStore<IndexHeader>)
+  constructor(store: AnyEntries | StructureStore<IndexHeader>, name = '', options?: IndexOptions) {
     checkOptions(options, { order: oneOf('key', 'insertion') }, 'Index')
-    this.#storage = StructureStore.of(store, INDEX, name, { order: options?.order })
-    need(this.#storage.context.backend, 'listing', 'Index')
+    this.#storage =
+      store instanceof StructureStore
+        ? store
+        : StructureStore.of(store, INDEX, name, { order: options?.order })
+    this.#storage.context.session.require('listing', 'Index')
   }
 
   /** The value, else `default`, else `undefined`. */
@@ -238,23 +244,21 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
    * again, so it should have no other effects.
    */
   transact<R>(work: (tx: IndexTransaction<T>) => R | PromiseLike<R>): Promise<R> {
-    return this.#storage.transact(work, (storage) => new Index<T>(storage, ''))
+    return this.#storage.transact(work, (storage) => new Index<T>(storage))
   }
 
   /** Streams the pairs in order, a page at a time. The index may be changed meanwhile. */
   async *[Symbol.asyncIterator](): AsyncGenerator<[string, T]> {
-    const { backend, collection, calls, now } = this.#storage.context
+    const { context } = this.#storage
+    const { backend, collection, calls, now } = context
     const prefix = await this.#storage.run(mappings.orderedPrefix)
-    const next = backend.scan({ collection, prefix, values: true, now: now() })
-    for (let rows: Row[] | undefined = []; rows; rows = await calls.run<Row[] | undefined>(next)) {
-      for (const row of rows) {
-        const key = mappings.keyOfRow(row)
-        const item =
-          key === row.key
-            ? row.entry
-            : await calls.run<Row['entry']>(() => backend.get(collection, key))
-        if (item) yield this.#decode([key, item])
-      }
+    for await (const row of streamRows(context, { collection, prefix, now: now() })) {
+      const key = mappings.keyOfRow(row)
+      const item =
+        key === row.key
+          ? row.entry
+          : await calls.run<Row['entry']>(() => backend.get(collection, key))
+      if (item) yield this.#decode([key, item])
     }
   }
 

@@ -36,14 +36,12 @@ export class StructureStore<H extends object> {
   /** Those that this object or its transactions have changed, and that may therefore differ. */
   readonly #changedOptions: Set<string>
 
-  /** `store` may be the storage of a transaction, which is how a structure makes its `tx`. */
   static of<H extends object>(
     store: object,
     kind: Kind<H>,
     name: string,
     options: Partial<H>,
   ): StructureStore<H> {
-    if (store instanceof StructureStore) return store
     const system = systemCollection(store, kind.name, name, 'groups')
     const backend = system.buffered ? system.backend : checkedByHeader(system)
     return new StructureStore<H>({ ...system, backend }, kind, defined(options))
@@ -86,23 +84,16 @@ export class StructureStore<H extends object> {
     return result
   }
 
-  /**
-   * Users' code does not join the queue, since it may be waiting for a call that is behind it. `structureOn`
-   * gets its storage as `never`, to pass to a constructor whose public type asks for a store.
-   */
+  /** Users' code does not join the queue, since it may be waiting for a call that is behind it. */
   transact<S, T>(
     work: (tx: S) => T | PromiseLike<T>,
-    structureOn: (storage: never) => S,
+    structureOn: (storage: StructureStore<H>) => S,
   ): Promise<T> {
     return this.context.calls.run(async () => {
       aFunction(work, 'The argument of transact')
       if (!this.#queue.isIdle) await this.#queue.run(ignore)
       return transact(this.context, (tx) =>
-        work(
-          structureOn(
-            new StructureStore(tx, this.#kind, this.#options, this.#changedOptions) as never,
-          ),
-        ),
+        work(structureOn(new StructureStore(tx, this.#kind, this.#options, this.#changedOptions))),
       )
     })
   }

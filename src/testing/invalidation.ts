@@ -38,6 +38,14 @@ export function invalidation({ describe, test, expect, can }: Suite): void {
       },
     )
 
+    test('tags past their limits are refused', [], async ({ open }) => {
+      const store = await open()
+      const long = 'x'.repeat(100_000)
+      for (const tags of [times(5000, () => long), times(100_001, String)]) {
+        expect(await codeOf(store.set('key', 1, { tags }))).toBe('TOO_LARGE')
+      }
+    })
+
     test('a tag can be used again after evict', ['purge'], async ({ open }) => {
       const store = await open()
       for (let round = 0; round < 2; round++) {

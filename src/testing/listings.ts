@@ -1,4 +1,4 @@
-import { fill, type Suite, times } from './harness.js'
+import { codeOf, fill, type Suite, times } from './harness.js'
 
 const numbered = (count: number): string[] => times(count, (it) => String(it).padStart(4, '0'))
 
@@ -31,6 +31,27 @@ export function listings({ describe, test, expect }: Suite): void {
       expect(await find('u:\\*')).toEqual(['u:*'])
       expect(await find('u:[1]')).toEqual(['u:[1]'])
       expect(await find('u')).toEqual([])
+    })
+
+    test('a pattern past its limit is refused', ['listing'], async ({ open }) => {
+      const store = await open()
+      const long = 'a'.repeat(2000)
+      await store.set(`${long}b`, 1)
+      expect(await store.count({ pattern: `${long}*` })).toBe(1)
+      expect(await store.count({ pattern: `*${'a'.repeat(1022)}b` })).toBe(1)
+      expect(await codeOf(store.keys({ pattern: `*${long}b` }))).toBe('TOO_LARGE')
+    })
+
+    test('an iteration visits the keys that it started with', ['listing'], async ({ open }) => {
+      const store = await open()
+      const keys = numbered(300)
+      await fill(store, keys)
+      const seen: string[] = []
+      for await (const [key, value] of store) {
+        if (seen.push(key) > keys.length) break
+        await Promise.all([store.set(`v2:${key}`, value), store.set(`${key}x`, value)])
+      }
+      expect(seen).toEqual(keys)
     })
 
     test('all the parts of a filter must hold', ['listing'], async ({ open }) => {

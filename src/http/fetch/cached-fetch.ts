@@ -88,9 +88,11 @@ export function cachedFetch(
 function responsesOf(context: Context, budget: number | undefined): Context {
   context.calls.check()
   const { prefix, version, makeKey, clock } = context.options
-  const maxBytes = budget ?? (can(context.backend, 'limits') ? DEFAULT_MAX_BYTES : undefined)
-  const options = { prefix, version, makeKey, clock, maxBytes }
-  return createContext(context.session, responsesCollection(context.collection), options)
+  const options = { prefix, version, makeKey, clock, maxBytes: budget }
+  const own = createContext(context.session, responsesCollection(context.collection), options)
+  if (budget !== undefined || !can(context.backend, 'limits')) return own
+  // Not passed as an option, which would require limits of a backend that has yet to open.
+  return { ...own, limits: { maxBytes: DEFAULT_MAX_BYTES, maxEntries: Infinity, eviction: 'lru' } }
 }
 
 function mayUseCache({ request, mode }: FetchArguments, body: RequestInit['body']): boolean {

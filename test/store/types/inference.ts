@@ -1,5 +1,5 @@
 /** Compiled against the build, and never run. */
-import { open, regions, type SetOptions, type Store } from 'isocache'
+import { createStore, Deque, open, regions, type SetOptions, type Store } from 'isocache'
 import { behaviourSuite } from 'isocache/testing'
 import * as v from 'valibot'
 import { describe, expect, expectTypeOf, it } from 'vitest'
@@ -54,3 +54,36 @@ behaviourSuite({
   it,
   expect,
 })
+
+const lazy = createStore('memory:', { schema: User })
+expectTypeOf(await (await lazy.ready()).get('ada')).toEqualTypeOf<User | undefined>()
+// A schema converts as it reads, so writes take its input too.
+await lazy.set('ada', { name: 'Ada', born: '1815-12-10' })
+
+const people = plain.collection<User>('users')
+const ada: User = { name: 'Ada', born: new Date(0) }
+expectTypeOf(await people.get('ada')).toEqualTypeOf<User | undefined>()
+expectTypeOf(await people.entries()).toEqualTypeOf<Array<[string, User]>>()
+expectTypeOf(await people.getOrSet('ada', async () => ada)).toEqualTypeOf<User>()
+expectTypeOf(await plain.getOrSet('n', async () => 1)).toEqualTypeOf<number>()
+expectTypeOf(people.sync.values()).toEqualTypeOf<User[]>()
+expectTypeOf(await plain.collection<typeof Scores>('s', { schema: Scores }).get('k')).toEqualTypeOf<
+  number[] | undefined
+>()
+expectTypeOf(await plain.collection<string>('names').get('k')).toEqualTypeOf<string | undefined>()
+await people.setMany({ ada })
+const anyStore: Store = people
+new Deque(people, 'queue')
+await anyStore.close()
+// @ts-expect-error
+await people.set('ada', { name: 'Ada' })
+// @ts-expect-error
+await people.add('ada', 1)
+// @ts-expect-error
+await people.setMany([['ada', 1]])
+// @ts-expect-error
+people.sync.set('ada', 1)
+// @ts-expect-error
+await people.transact((tx) => tx.set('ada', 1))
+// @ts-expect-error
+await people.getOrSet('ada', () => 1)
