@@ -28,8 +28,8 @@ const NODE_GLOBALS = fileURLToPath(new URL('src/platform/node-globals.ts', impor
 const BUILDS = {
   node: { entry: { ...SERVER, cli: 'src/cli/main.ts' }, format: 'es', extension: 'js' },
   browser: {
-    // The script of the page that `isocache inspect` serves.
-    entry: { ...PORTABLE, 'inspector-page': 'src/inspector/page.ts' },
+    // The last is the script of the page that `isocache inspect` serves.
+    entry: { ...PORTABLE, lite: 'src/lite.ts', 'inspector-page': 'src/inspector/page.ts' },
     format: 'es',
     extension: 'js',
   },

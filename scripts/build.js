@@ -42,7 +42,11 @@ function writeBrowserRequires() {
   const replacements = {}
   for (const { browser, require } of subpaths) {
     if (!browser?.require) continue
-    const name = posix.basename(require)
+    const name = posix.basename(browser.require)
+    // `isocache/lite` has a file of its own only in the browser's build.
+    const own = posix.basename(require)
+    if (name !== own)
+      writeFileSync(`dist/commonjs/${name}`, `module.exports = require('./${own}')\n`)
     writeFileSync(browser.require, `module.exports = require('../${name}')\n`)
     replacements[`./${name}`] = posix.relative('dist/commonjs', browser.default)
   }

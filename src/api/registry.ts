@@ -1,7 +1,6 @@
 /** Finds the backend for a location, among an entry point's drivers and the registered schemes. */
 import type { Backend, BackendFactory, BackendOptions } from '../backends/backend.js'
 import { nullBackend } from '../backends/null.js'
-import { openShared } from '../backends/shared-memory.js'
 import { aFunction } from '../basics/arguments.js'
 import { CacheError, invalid, show } from '../basics/errors.js'
 import type { Drivers } from './drivers/drivers.js'
@@ -58,10 +57,7 @@ export async function connect(
     return factory(target.rest, options)
   }
   if (scheme !== 'app' && !LOCAL_SCHEMES.includes(scheme)) throw unknownScheme(drivers, scheme)
-  const store = localStoreAt(target)
-  const open = (it: BackendOptions): Promise<Backend> => drivers.openLocal(store, shards, it)
-  const isShared = store.medium === 'memory' && store.name !== ''
-  return isShared ? openShared(`${drivers.engine}:${store.name}`, options, open) : open(options)
+  return drivers.openLocal(localStoreAt(target), shards, options)
 }
 
 export function refuseShards(shards = 1): void {

@@ -202,9 +202,13 @@ export interface Backend {
   hold?(milliseconds: number, near: Address): Promise<() => void>
   /**
    * Runs `work` after this backend's earlier calls on `addresses`, and before its later ones. The
-   * work reads and commits through the backend that it is given.
+   * work reads and commits through the backend that it is given. With `headsOnly` it reads no values.
    */
-  inTurn?<T>(addresses: readonly Address[], work: (backend: Backend) => Awaitable<T>): Awaitable<T>
+  inTurn?<T>(
+    addresses: readonly Address[],
+    work: (backend: Backend) => Awaitable<T>,
+    headsOnly?: boolean,
+  ): Awaitable<T>
   flush?(): Awaitable<void>
   volume?(): Awaitable<number>
   check?(fix: boolean): Awaitable<string[]>

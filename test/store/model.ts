@@ -1,5 +1,5 @@
 import { expect } from 'vitest'
-import { open } from '../../src/index.js'
+import { open as openSqlite } from '../../src/index.js'
 
 /** Mulberry32. `pick(n)` is a whole number below `n`. */
 export function seeded(seed) {
@@ -18,8 +18,9 @@ const OPERATIONS = {
     await store.set(key, entry.value, options)
     map.set(key, entry)
   },
-  async setWithoutWaiting({ store, map, key, entry, options }) {
-    store.sync.set(key, entry.value, options)
+  async setWithoutWaiting({ store, map, key, entry, options, isSqlite }) {
+    const writer = isSqlite ? store.sync : store
+    writer.set(key, entry.value, options)
     map.set(key, entry)
   },
   async setMany({ store, map, keys, entry, options }) {
@@ -86,7 +87,7 @@ async function compare(store, map, key) {
  * Random operations on two collections, with time passing, reopenings, compactions and snapshots.
  * Large values make checkpoints come by themselves. With two `handles`, they take turns.
  */
-export async function runModel(location, { seed, steps, handles = 1 }) {
+export async function runModel(location, { seed, steps, handles = 1, open = openSqlite }) {
   const pick = seeded(seed)
   let now = 1_800_000_000_000
   const reopen = () => open(location, { clock: () => now })
@@ -94,6 +95,7 @@ export async function runModel(location, { seed, steps, handles = 1 }) {
   while (stores.length < handles) stores.push(await reopen())
   let maps = { a: new Map(), b: new Map() }
   let saved: { bytes: Uint8Array; maps: typeof maps } | undefined
+  const isSqlite = open === openSqlite
   const operations = Object.values(OPERATIONS)
   const anyKey = () => `k${pick(24)}`
 
@@ -102,7 +104,8 @@ export async function runModel(location, { seed, steps, handles = 1 }) {
     const rare = pick(100)
     if (rare < 2) stores[turn] = await stores[turn].close().then(reopen)
     else if (rare < 3) await stores[turn].compact()
-    else if (rare < 4) saved = { bytes: await stores[turn].snapshot(), maps: structuredClone(maps) }
+    else if (rare < 4 && isSqlite)
+      saved = { bytes: await stores[turn].snapshot(), maps: structuredClone(maps) }
     else if (rare < 6) await stores[turn].collection('a').expire()
     else if (rare < 7 && saved) {
       await stores[turn].restore(saved.bytes)
@@ -127,7 +130,7 @@ export async function runModel(location, { seed, steps, handles = 1 }) {
     const entry = { value, expiresAt: ttl && now + ttl, tags }
     const keys = [anyKey(), anyKey(), anyKey()]
     const operation = operations[pick(operations.length)]
-    await operation({ store, map, key, keys, entry, options: { ttl, tags }, pick })
+    await operation({ store, map, key, keys, entry, options: { ttl, tags }, pick, isSqlite })
     await compare(stores[pick(handles)].collection(name), map, key)
   }
 

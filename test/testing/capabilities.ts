@@ -10,3 +10,4 @@ export const SHARDED = [
   'sync',
 ]
 export const SQLITE = [...SHARDED, 'transactions', 'listingChecks', 'snapshot']
+export const LITE = SQLITE.filter((it) => it !== 'sync' && it !== 'snapshot')

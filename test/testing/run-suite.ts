@@ -1,18 +1,18 @@
 import { describe, expect, it } from 'vitest'
-import { open } from '../../src/index.js'
+import { open as openSqlite } from '../../src/index.js'
 import { behaviourSuite } from '../../src/testing/index.js'
 
-export { SHARDED, SQLITE } from './capabilities.js'
+export { LITE, SHARDED, SQLITE } from './capabilities.js'
 
 /** Runs the behaviour suite on the locations that `fresh` gives, each with `settings`. */
-export function runSuite(name, capabilities, fresh, settings = {}) {
+export function runSuite(name, capabilities, fresh, settings = {}, open = openSqlite) {
   const locations = new WeakMap()
   const openAt = async (location, options) => {
     const store = await open(location, { ...settings, ...options })
     locations.set(store, location)
     return store
   }
-  const lasting = !/^(memory|null):/.test(fresh())
+  const lasting = !/^(memory|null):$/.test(fresh())
   behaviourSuite({
     name,
     capabilities,

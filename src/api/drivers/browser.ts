@@ -4,7 +4,6 @@ import type { Drivers } from './drivers.js'
 import { openSqlite } from './sqlite.js'
 
 export const drivers: Drivers = {
-  engine: 'sqlite',
   openLocal: (store, shards, options) =>
     openSqlite(store, shards, options, (name) => IdbStorage.open(name, options)),
   schemes: {},

@@ -3,9 +3,7 @@ import type { LocalStore } from '../local-store.js'
 
 /** The backends that an entry point offers. Only what is in its table ends up in an app's bundle. */
 export interface Drivers {
-  /** Names the engine behind `openLocal`. */
-  readonly engine: string
-  /** Opens a file, an IndexedDB database or a new store in memory. */
+  /** Opens a file, an IndexedDB database or a store in memory, which is shared if it has a name. */
   openLocal(
     store: LocalStore,
     shards: number | undefined,

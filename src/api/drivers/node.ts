@@ -31,7 +31,6 @@ async function openIndexedDb(name: string, options: BackendOptions): Promise<Sto
 }
 
 export const drivers: Drivers = {
-  engine: 'sqlite',
   openLocal: (store, shards, options) =>
     openSqlite(store, shards, options, (name) =>
       store.medium === 'file' ? new FileStorage(name, options) : openIndexedDb(name, options),

@@ -2,6 +2,7 @@
 import type { Backend, BackendOptions } from '../../backends/backend.js'
 import { keepRecord, recordShards, shardCount } from '../../backends/shards/shard-count.js'
 import { ShardedBackend } from '../../backends/shards/sharded-backend.js'
+import { openShared } from '../../backends/shared-memory.js'
 import { SqliteBackend } from '../../backends/sqlite/sqlite-backend.js'
 import { MemoryStorage } from '../../backends/sqlite/storage/memory.js'
 import type { Storage } from '../../backends/sqlite/storage/storage.js'
@@ -14,6 +15,11 @@ export async function openSqlite(
   options: BackendOptions,
   openStorage: (name: string) => Awaitable<Storage>,
 ): Promise<Backend> {
+  if (medium === 'memory' && name !== '') {
+    return openShared(name, options, (it) =>
+      openSqlite({ medium, name: '' }, wanted, it, openStorage),
+    )
+  }
   const storageOf = (suffix: string): Awaitable<Storage> =>
     medium === 'memory' ? new MemoryStorage() : openStorage(name + suffix)
   const first = await SqliteBackend.open(storageOf(''), options)

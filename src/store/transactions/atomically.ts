@@ -35,11 +35,12 @@ export function inTurn<T>(
   context: Context,
   stored: readonly string[],
   work: Work<T>,
+  headsOnly?: boolean,
 ): Awaitable<T> {
   const { backend, collection } = context
   if (!backend.inTurn) return work(context)
   const addresses = stored.map((key) => ({ collection, key }))
-  return backend.inTurn(addresses, (own) => work({ ...context, backend: own }))
+  return backend.inTurn(addresses, (own) => work({ ...context, backend: own }), headsOnly)
 }
 
 /** `release` is given when this try has its turn, and is called as soon as its commit is placed. */

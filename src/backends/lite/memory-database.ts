@@ -1,0 +1,39 @@
+import { ignore } from '../../basics/awaitable.js'
+import { Access, type Database, type DatabaseListener } from './database.js'
+import { MemoryRecords } from './memory-records.js'
+
+interface Memory {
+  readonly records: MemoryRecords
+  /** One for each store that has it open. */
+  readonly listeners: Set<DatabaseListener>
+  /** Ends with the latest transaction of any of them. */
+  latest: Promise<void>
+}
+
+/** On the global object, since bundlers and hot reloads evaluate this module more than once. */
+const REGISTRY = /* @__PURE__ */ Symbol.for('isocache.lite.memory.1')
+
+/** Opens records in memory. Those with a name last for the life of the thread. */
+export function openMemory(name: string, listener: DatabaseListener): Database {
+  const holder = globalThis as { [REGISTRY]?: Map<string, Memory> }
+  holder[REGISTRY] ??= new Map()
+  const memory = holder[REGISTRY].get(name) ?? {
+    records: new MemoryRecords(),
+    listeners: new Set(),
+    latest: Promise.resolve(),
+  }
+  if (name !== '') holder[REGISTRY].set(name, memory)
+  memory.listeners.add(listener)
+  return {
+    transact(access, work): Promise<void> {
+      const done = memory.latest.then(async () => {
+        const changes = await work(memory.records)
+        if (access < Access.write) return
+        for (const other of memory.listeners) if (other !== listener) other.changed(changes)
+      })
+      memory.latest = done.catch(ignore)
+      return done
+    },
+    close: () => memory.listeners.delete(listener),
+  }
+}
