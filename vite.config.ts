@@ -22,11 +22,25 @@ const PORTABLE = {
 /** Entry points that need Node's modules. */
 const SERVER = { ...PORTABLE, 'http-node': 'src/http/node.ts' }
 
-const NODE_GLOBALS = fileURLToPath(new URL('src/platform/node-globals.ts', import.meta.url))
+const platformFile = (name) => fileURLToPath(new URL(`src/platform/${name}`, import.meta.url))
+
+/** Globals that a build replaces with a module's exports. Each module says why. */
+const UNTRACKED = {
+  'Date.now': [platformFile('untracked.ts'), 'now'],
+  'Math.random': [platformFile('untracked.ts'), 'random'],
+}
+const NODE_GLOBALS = Object.fromEntries(
+  Object.keys(nodeGlobals).map((name) => [name, [platformFile('node-globals.ts'), name]]),
+)
 
 /** The folders of dist/. Vite's mode chooses one. */
 const BUILDS = {
-  node: { entry: { ...SERVER, cli: 'src/cli/main.ts' }, format: 'es', extension: 'js' },
+  node: {
+    entry: { ...SERVER, cli: 'src/cli/main.ts' },
+    format: 'es',
+    extension: 'js',
+    inject: UNTRACKED,
+  },
   browser: {
     // The last is the script of the page that `isocache inspect` serves.
     entry: { ...PORTABLE, lite: 'src/lite.ts', 'inspector-page': 'src/inspector/page.ts' },
@@ -38,7 +52,7 @@ const BUILDS = {
     entry: SERVER,
     format: 'cjs',
     extension: 'cjs',
-    inject: Object.fromEntries(Object.keys(nodeGlobals).map((it) => [it, [NODE_GLOBALS, it]])),
+    inject: NODE_GLOBALS,
   },
 }
 

@@ -11,19 +11,17 @@ const OUR_BUDGET = 110_000_000
  * of a short script. A module takes its budget when it is made, so we raise it for ours alone.
  */
 export async function compileSqlite(bytes: Uint8Array<ArrayBuffer>): Promise<WebAssembly.Module> {
-  const v8 = isUntunedNode20() ? process.getBuiltinModule?.('v8') : undefined
-  if (!v8) return WebAssembly.compile(bytes)
-  v8.setFlagsFromString(`--wasm-tiering-budget=${OUR_BUDGET}`)
+  const { node, electron, deno, bun } = globalThis.process?.versions ?? {}
+  // Other runtimes report a Node version too, and may not let flags change.
+  if (!node || electron || deno || bun) return WebAssembly.compile(bytes)
+  const untuned = node.startsWith('20.') && !process.execArgv.some((flag) => flag.includes('tier'))
+  const v8 = untuned ? process.getBuiltinModule?.('v8') : undefined
+  v8?.setFlagsFromString(`--wasm-tiering-budget=${OUR_BUDGET}`)
   try {
+    // V8 compiles each function on its first call, so this is brief. It lets a store open within
+    // one task, which is all that Next.js waits for when it prerenders a page.
     return new WebAssembly.Module(bytes)
   } finally {
-    v8.setFlagsFromString(`--wasm-tiering-budget=${DEFAULT_BUDGET}`)
+    v8?.setFlagsFromString(`--wasm-tiering-budget=${DEFAULT_BUDGET}`)
   }
-}
-
-/** Other runtimes report a Node version too, and may not let flags change. */
-function isUntunedNode20(): boolean {
-  const { node, electron, deno, bun } = globalThis.process?.versions ?? {}
-  if (!node?.startsWith('20.') || electron || deno || bun) return false
-  return !process.execArgv.some((flag) => flag.includes('tier'))
 }
