@@ -5,6 +5,8 @@ import { build } from 'esbuild'
 import { describe, expect, it } from 'vitest'
 
 const manifest = JSON.parse(readFileSync('package.json', 'utf8'))
+/** The conditions that choose the browser's build. */
+const WEB = ['browser', 'workerd', 'edge-light']
 
 /** Bundles an app. Inside this project, `isocache` resolves through the manifest's `exports`. */
 function bundle(contents, options) {
@@ -44,10 +46,16 @@ it("esbuild with custom conditions resolves a page's require to the browser buil
   expect(Object.keys(metafile.inputs)).toContain('dist/browser/index.js')
 })
 
+it.each(WEB.slice(1))('a server bundle for %s gets isocache/lite without SQLite', async (name) => {
+  const options = { platform: 'node', conditions: [name] }
+  const { metafile } = await bundle("export * from 'isocache/lite'", options)
+  expect(Object.keys(metafile.inputs)).toContain('dist/browser/lite.js')
+})
+
 it('every subpath has the conditions of the main entry point, and types for node10', () => {
   const { '.': main, './package.json': _, ...subpaths } = manifest.exports
   for (const [path, conditions] of Object.entries(subpaths)) {
-    const expected = Object.keys(main).filter((it) => it !== 'browser' || conditions.browser)
+    const expected = Object.keys(main).filter((it) => conditions.browser || !WEB.includes(it))
     expect(Object.keys(conditions), path).toEqual(expected)
     expect(manifest.typesVersions['*'][path.slice(2)], path).toEqual([conditions.types.require])
   }

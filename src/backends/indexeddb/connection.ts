@@ -1,4 +1,5 @@
 import { promisifyRequest } from 'idb-keyval'
+import { platform } from '#platform'
 import { ignore } from '../../basics/awaitable.js'
 import { asCacheError, CacheError } from '../../basics/errors.js'
 import { startTimer } from '../../basics/time.js'
@@ -120,7 +121,10 @@ export class IdbConnection {
   /** idb-keyval's `createStore` always creates, and cannot close another program's database. */
   async #open(create: boolean): Promise<IDBDatabase | undefined> {
     if (typeof indexedDB === 'undefined') {
-      throw new CacheError('UNAVAILABLE', "This runtime has no IndexedDB. Use a file or 'memory:'.")
+      const advice = platform.files
+        ? `If this is a server render, open 'app:${this.#name}': a file here, IndexedDB in a browser.`
+        : "In an edge runtime, open 'memory:' from 'isocache/lite'."
+      throw new CacheError('UNAVAILABLE', `This runtime has no IndexedDB. ${advice}`)
     }
     const request = indexedDB.open(this.#name)
     let declined = false

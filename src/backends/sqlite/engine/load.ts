@@ -48,6 +48,8 @@ async function compile(
   timeout: number,
 ): Promise<WebAssembly.Module> {
   const bytes = await read(source, timeout).catch((error) => {
+    // Next.js's edge runtime has no `DecompressionStream`.
+    if (source === undefined && !platform.files && !inBrowser()) throw noSqliteHere(error)
     const where = source === undefined ? 'the bundle' : String(source)
     throw asCacheError(error, 'UNAVAILABLE', `Cannot load SQLite's WASM from ${where}`)
   })
@@ -61,6 +63,7 @@ async function compile(
     if (!/security.policy|CSP|unsafe-eval|disallowed/i.test(messageOf(cause))) {
       throw wrongWasm('does not compile', cause)
     }
+    if (!inBrowser()) throw noSqliteHere(cause)
     throw new CacheError(
       'UNSUPPORTED',
       "The Content Security Policy forbids WebAssembly. Add 'wasm-unsafe-eval' to its script-src.",
@@ -82,6 +85,20 @@ async function read(
   const response = await fetch(source, { signal })
   if (!response.ok) throw new Error(`the server answered ${response.status}`)
   return new Uint8Array(await response.arrayBuffer())
+}
+
+/** Edge runtimes imitate a worker, but have no IndexedDB. */
+function inBrowser(): boolean {
+  return typeof indexedDB !== 'undefined'
+}
+
+function noSqliteHere(cause: unknown): CacheError {
+  return new CacheError(
+    'UNSUPPORTED',
+    "This runtime cannot load SQLite's WASM. In an edge runtime, open 'memory:' from " +
+      "'isocache/lite', which needs none.",
+    { cause },
+  )
 }
 
 function wrongWasm(problem: string, cause?: unknown): CacheError {
