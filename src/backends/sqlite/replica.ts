@@ -8,6 +8,7 @@ import { firstNumber } from './engine/statement.js'
 import { Feed } from './feed.js'
 import { decodeRecord, encodeRecord, type Mutation } from './mutation.js'
 import { Planner } from './planner.js'
+import { type OpenDatabase, ReplicaResources } from './replica-resources.js'
 import { NEW_DATABASE, SCHEMA, SETTINGS } from './schema.js'
 import { StagedFile } from './staged-file.js'
 import { changeCounter, inspect } from './storage/header.js'
@@ -37,7 +38,7 @@ export class Replica {
   /** Where we last set the store aside. */
   setAsideAs: string | undefined
   readonly #options: BackendOptions
-  #open: { tables: Tables; file: StagedFile } | undefined
+  readonly #resources: ReplicaResources
   #mutations = 0
   #previewed = 0
   /** Others cannot read past damage in the log, so the next write has to be a checkpoint. */
@@ -47,21 +48,26 @@ export class Replica {
     this.engine = engine
     this.storage = storage
     this.#options = options
+    this.#resources = new ReplicaResources(this, storage)
   }
 
   /** How full the log is; at 1 a checkpoint is due. */
   get fullness(): number {
-    const spilled = (this.#open?.file.writtenPages ?? 0) / SPILLED_PAGES
+    const spilled = (this.#resources.database?.file.writtenPages ?? 0) / SPILLED_PAGES
     return Math.max(this.storage.logSize / LOG_BYTES, this.#mutations / LOG_MUTATIONS, spilled)
   }
 
   /** The database as SQLite has written it so far. */
   get file(): Image {
-    return (this.#open as { file: Image }).file
+    return this.#database.file
   }
 
   get #tables(): Tables {
-    return (this.#open as { tables: Tables }).tables
+    return this.#database.tables
+  }
+
+  get #database(): OpenDatabase {
+    return this.#resources.database as OpenDatabase
   }
 
   /**
@@ -90,7 +96,7 @@ export class Replica {
           const result = query(this.#tables)
           if (storage.intact()) return result
         } catch (error) {
-          const torn = !locked && this.#open !== undefined && !this.#isIntact(error)
+          const torn = !locked && this.#resources.database && !this.#isIntact(error)
           this.discard()
           if (torn) continue
           if (!hasCode(error, 'CORRUPT') || suspicions > (asIs ? 1 : 3)) throw error
@@ -164,14 +170,18 @@ export class Replica {
 
   /** Forgets everything that is not in the storage. The next call builds it up again. */
   discard(): void {
-    this.#open?.tables.close()
-    this.#open = undefined
+    this.#resources.disconnect()
     this.#previewed = 0
     this.storage.rewind()
   }
 
+  close(): Promise<void> {
+    return this.#resources.close()
+  }
+
   /** False if a checkpoint got in the way. */
   #catchUp(): boolean {
+    this.#resources.noteUse()
     const delta = this.storage.poll()
     if (!delta) return true
     if (delta.restarted) {
@@ -196,11 +206,10 @@ export class Replica {
 
   #reopen(): Connection {
     const { storage } = this
-    this.#open?.tables.close()
-    this.#open = undefined
+    this.#resources.disconnect()
     const file = new StagedFile(storage)
     const db = new Connection(this.engine, file)
-    this.#open = { tables: new Tables(db), file }
+    this.#resources.connect({ tables: new Tables(db), file })
     this.#mutations = 0
     this.#previewed = 0
     if (storage.size === 0) {
@@ -216,7 +225,7 @@ export class Replica {
   }
 
   #checkpoint(): void {
-    const { tables, file } = this.#open as { tables: Tables; file: StagedFile }
+    const { tables, file } = this.#database
     tables.save()
     const saved = this.feed.save(tables.db)
     tables.db.sql('UPDATE state SET commits = ?').run((changeCounter(file) + 1) >>> 0)

@@ -78,8 +78,7 @@ export class SqliteBackend implements Backend {
       if (opened.value.size === 0 && !options.readOnly) await backend.#create()
       return backend
     } catch (error) {
-      replica?.discard()
-      await opened.value.close()
+      await (replica ?? opened.value).close()
       throw error
     }
   }
@@ -238,8 +237,7 @@ export class SqliteBackend implements Backend {
     }
     await this.#writer.idle()
     this.#closed = true
-    this.#replica.discard()
-    await storage.close()
+    await this.#replica.close()
     if (this.#unreported) throw this.#unreported
   }
 

@@ -195,6 +195,7 @@ export class Writer {
         this.#retract = replica.feed.mark()
         const results = this.#housekeeping.around(planner, tasks)
         replica.endWrite(planner)
+        if (planner.mutations.length > 0) this.#storage.whenIdle?.(this.#checkpointForOtherTools)
         return results
       } catch (error) {
         replica.discard()
@@ -230,6 +231,18 @@ export class Writer {
       this.#replica.discard()
       if (!(error instanceof SetAside)) this.#report(error)
     })
+  }
+
+  /** Other SQLite tools read the database, and not the log. Needs the lock. */
+  readonly #checkpointForOtherTools = (): void => {
+    const plan = (planner: Planner): void => {
+      planner.needsCheckpoint = this.#storage.logSize > 0
+    }
+    try {
+      this.#write([{ exclusive: true, plan }])
+    } catch (error) {
+      this.#report(error as CacheError)
+    }
   }
 
   /** Another process may have made it while we waited. */

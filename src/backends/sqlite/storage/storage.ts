@@ -68,6 +68,13 @@ export interface Storage extends Image {
   readSetAside<T>(name: string, use: (remains: Remains) => T): T | undefined
   /** Deletes the stores that were set aside. Needs the lock. */
   deleteSetAside?(): void
+  /**
+   * Calls `action` under the lock once this has not been called for a while, or as the process
+   * exits. Only a storage that other tools can read has it.
+   */
+  whenIdle?(action: () => void): void
+  /** Closes what the next `poll` can open again. */
+  suspend?(): void
   close(): Awaitable<void>
 }
 

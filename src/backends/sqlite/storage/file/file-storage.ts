@@ -13,9 +13,10 @@ import {
   type Storage,
 } from '../storage.js'
 import { realPath } from './database-file.js'
-import { bestEffort, type Disk, diskError, ifPresent, realDisk, rename } from './disk.js'
+import { bestEffort, block, type Disk, diskError, ifPresent, realDisk, rename } from './disk.js'
 import { FileReader } from './file-reader.js'
 import { RECORD, UNDO } from './frames.js'
+import { cancelIdleTask, runWhenIdle } from './idle-tasks.js'
 import { FileLock } from './lock.js'
 import { deleteSetAside, nextSetAsideName, readSetAside } from './set-aside.js'
 
@@ -147,10 +148,19 @@ export class FileStorage extends FileReader implements Storage {
     deleteSetAside(this.#disk, this.label)
   }
 
-  close(): void {
-    this.#rollBackAbandoned()
+  whenIdle(action: () => void): void {
+    runWhenIdle(this.label, this, (timeout) => this.#runLocked(action, timeout))
+  }
+
+  suspend(): void {
     this.#lock.close()
     this.closeFiles()
+  }
+
+  close(): void {
+    cancelIdleTask(this.label, this)
+    this.#rollBackAbandoned()
+    this.suspend()
   }
 
   /** On a full disk, the store that is in use comes before those that were set aside. */
@@ -183,6 +193,26 @@ export class FileStorage extends FileReader implements Storage {
       }
     })
     return true
+  }
+
+  /** Returns false if the lock stays busy. After a failure, the next write meets its cause. */
+  #runLocked(action: () => void, timeout: number): boolean {
+    const deadline = performance.now() + timeout
+    let isBusy = false
+    bestEffort(() => {
+      if (this.gone) return
+      while (!this.#lock.tryHard()) {
+        isBusy = performance.now() >= deadline
+        if (isBusy) return
+        block(5)
+      }
+      try {
+        action()
+      } finally {
+        this.#lock.release()
+      }
+    })
+    return !isBusy
   }
 
   readonly #confirm = (): void => this.#lock.confirmIfSlow()
