@@ -1,15 +1,15 @@
+import { readFileSync } from 'node:fs'
 import { gzipSync } from 'node:zlib'
 import { expect, test } from '@playwright/test'
 import { serve } from './support/server.js'
 
-const WORKER = `
-import { cachedFetch } from '/dist/browser/http.js'
-import { open } from '/dist/browser/index.js'
-
-const ready = open('worker').then((store) => cachedFetch(store, { staleIfError: '30d' }))
-addEventListener('activate', (event) => event.waitUntil(clients.claim()))
-addEventListener('fetch', (event) => event.respondWith(ready.then((fetch) => fetch(event.request))))
-`
+/** The manual's service worker, with its imports resolved as a bundler would. */
+const WORKER = /^\/\/ sw\.js.*?(?=^```)/ms
+  .exec(readFileSync(new URL('../docs/http.md', import.meta.url), 'utf8'))[0]
+  .replace("'isocache'", "'/dist/browser/index.js'")
+  .replace("'isocache/http'", "'/dist/browser/http.js'")
+const worker = (_, response) =>
+  response.writeHead(200, { 'content-type': 'text/javascript' }).end(WORKER)
 
 let seen: string[]
 let site: Awaited<ReturnType<typeof serve>>
@@ -36,8 +36,7 @@ test.beforeEach(async ({ page }) => {
     '/tagged': counted(tagged),
     '/plain': counted({}),
     '/moved': (_, response) => response.writeHead(302, { location: '/fresh' }).end(),
-    '/worker.js': (_, response) =>
-      response.writeHead(200, { 'content-type': 'text/javascript' }).end(WORKER),
+    '/worker.js': worker,
   })
   api = await serve({
     '/tagged': counted({ ...cors, ...tagged, 'access-control-expose-headers': 'etag' }),
@@ -50,7 +49,7 @@ test.beforeEach(async ({ page }) => {
 
 test.afterEach(() => Promise.all([site.close(), api.close()]))
 
-/** Gives the page a cached fetch on IndexedDB, and gives a way to call it. */
+/** Installs a cached fetch on IndexedDB in the page, and returns a function that calls it. */
 async function install(page, options = {}) {
   await page.evaluate(async (options) => {
     const { open } = await import('/dist/browser/index.js')
@@ -131,4 +130,60 @@ test('a service worker keeps a site working after its server has gone', async ({
   const response = await page.reload()
   expect(response.headers()['cache-status']).toContain('stale-if-error')
   expect([await page.title(), await plain()]).toEqual(['isocache', '2'])
+})
+
+test("a site with Vercel's headers and a redirecting start URL opens offline", async ({
+  context,
+}) => {
+  const vercel = { 'cache-control': 'public, max-age=0, must-revalidate', age: '9999999' }
+  let stalls = false
+  const route = (status, headers, body) => (request, response) => {
+    seen.push(request.url)
+    if (stalls) return
+    const unchanged = status === 200 && request.headers['if-none-match'] === '"a"'
+    response.writeHead(unchanged ? 304 : status, { ...vercel, ...headers }).end(body)
+  }
+  const file = (type, body) => route(200, { 'content-type': type, etag: '"a"' }, body)
+  const host = await serve({
+    '/': route(307, { location: '/en' }, ''),
+    '/en': route(308, { location: '/en/' }, ''),
+    '/en/': file(
+      'text/html',
+      '<link rel="stylesheet" href="a.css"><script type="module" src="a.js"></script><h1></h1>',
+    ),
+    '/en/a.css': file('text/css', 'h1 { color: rgb(1, 2, 3) }'),
+    '/en/a.js': file(
+      'text/javascript',
+      `navigator.serviceWorker.register('/sw.js', { type: 'module' })
+       document.querySelector('h1').textContent = await (await fetch('a.json')).json()`,
+    ),
+    '/en/a.json': file('application/json', '"Hello"'),
+    '/sw.js': worker,
+  })
+  async function visit() {
+    const page = await context.newPage()
+    await page.goto(host.url)
+    await expect(page.locator('h1')).toHaveText('Hello')
+    await expect(page.locator('h1')).toHaveCSS('color', 'rgb(1, 2, 3)')
+    expect(page.url()).toBe(`${host.url}/en/`)
+    return page
+  }
+
+  try {
+    await (await visit()).waitForFunction(() => navigator.serviceWorker.controller)
+    seen = []
+    const page = await visit()
+    // A redirect is requested once: a second request could use up a one-time link.
+    expect(seen.slice(0, 3)).toEqual(['/', '/en', '/en/'])
+    stalls = true
+    const stalled = await page.evaluate(async () =>
+      (await fetch('a.json')).headers.get('cache-status'),
+    )
+    expect(stalled).toContain('network-timeout')
+  } finally {
+    await host.close()
+  }
+  const page = await visit()
+  await page.reload()
+  await expect(page.locator('h1')).toHaveText('Hello')
 })

@@ -19,16 +19,18 @@ interface Reader {
 
 /** Passes one body on to any number of readers as it arrives, and keeps a copy up to a limit. */
 export class BodyTee {
+  /** Whether the body is worth keeping even if nobody reads it. */
+  inBackground: boolean
+  /** Whether the body broke off. */
+  hasFailed = false
   readonly #readers = new Set<Reader>()
   readonly #abandoned = new AbortController()
-  readonly #background: boolean
   /** All that has arrived, for as long as all of it is kept. */
   #chunks: Uint8Array[] | undefined = []
   #wake: () => void = ignore
 
-  /** An `background` body is worth keeping even if nobody reads it. */
   constructor(background = false) {
-    this.#background = background
+    this.inBackground = background
   }
 
   /** Aborts when nobody wants the body any more. */
@@ -71,6 +73,7 @@ export class BodyTee {
       if (whole) await waitForStore(sink.finish(whole))
       this.#end((controller) => controller.close())
     } catch (error) {
+      this.hasFailed = true
       this.#drop(sink)
       this.#end((controller) => controller.error(error))
     }
@@ -113,7 +116,7 @@ export class BodyTee {
   #leave(reader: Reader, reason: unknown): void {
     reader.forget()
     if (!this.#readers.delete(reader) || this.#readers.size > 0) return
-    if (!this.#background || !this.#chunks) this.#abandoned.abort(reason)
+    if (!this.inBackground || !this.#chunks) this.#abandoned.abort(reason)
     this.#wake()
   }
 

@@ -11,6 +11,8 @@ export interface CacheKey {
   readonly tags: () => readonly string[]
   /** The request's value for a header that `Vary` names. */
   readonly select: (name: string) => string | null
+  /** Names that choose among variants, besides those in `Vary`. */
+  readonly vary?: readonly string[]
 }
 
 /** A key that people can recognise. Queries and credentials are only in its digest. */

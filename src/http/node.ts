@@ -10,6 +10,7 @@ import { forbidsSharing, type Page } from './page/policy.js'
 import { Render } from './page/render.js'
 
 export type { PageCacheOptions, PagePurges } from './page/options.js'
+export { sessionStore } from './session-store.js'
 
 /** Calls `next` unless it answers from the store. `next` gets what an option's function throws. */
 export interface CacheMiddleware<In = IncomingMessage, Out = ServerResponse> extends PagePurges {
@@ -35,9 +36,10 @@ export function cacheMiddleware<
   /** Answers from the store, or readies `response` for the handler. Says whether that must run. */
   async function prepare(request: In, response: Out): Promise<boolean> {
     const incoming = pageRequestOf(request)
+    const inherited = toHeaders(response.getHeaders())
     // Earlier middleware may have marked this visitor's page as private already.
-    const bypassed = !incoming || forbidsSharing(toHeaders(response.getHeaders()))
-    const result = bypassed ? 'bypass' : await cache.lookup(incoming, request)
+    const bypassed = !incoming || forbidsSharing(inherited)
+    const result = bypassed ? 'bypass' : await cache.lookup({ ...incoming, inherited }, request)
     if (response.headersSent) {
       // Something else, such as a timeout, has answered in the meantime.
       if (result instanceof Render) void result.finish()

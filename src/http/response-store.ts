@@ -30,9 +30,14 @@ export interface Head {
 
 export interface CachedResponse extends Head {
   readonly body: Uint8Array<ArrayBuffer>
+  /** It answered a request without negotiation headers, and may not suit one that has them. */
+  readonly unnegotiated?: true
+  /** It only marks a redirect that a browser does not let scripts read. */
+  readonly opaque?: true
 }
 
 export interface Found {
+  readonly cacheKey: CacheKey
   readonly response?: CachedResponse | undefined
   readonly expiresAt?: number | null
   /** The request's key, or that of the request's variant if variants are known. */
@@ -50,7 +55,7 @@ interface Variants {
 }
 
 /** Why nothing was found for a request: nothing is known of its URL, or only other variants are. */
-export function missReason(cacheKey: CacheKey, { key }: Found): Reason {
+export function missReason({ cacheKey, key }: Found): Reason {
   return key === cacheKey.key ? 'uri-miss' : 'vary-miss'
 }
 
@@ -66,6 +71,13 @@ export class ResponseStore {
     return !session.readOnly && !calls.isShut && can(backend, 'storage')
   }
 
+  get canPurge(): boolean {
+    return can(this.context.backend, 'purge')
+  }
+
+  /** Sends an error to the store's `error` event. */
+  readonly report = (error: unknown): undefined => void this.context.session.errors.report(error)
+
   async find(cacheKey: CacheKey): Promise<Found> {
     let { key } = cacheKey
     try {
@@ -73,16 +85,22 @@ export class ResponseStore {
       const list = first.value && 'vary' in first.value ? first.value : undefined
       if (list) key = variantKey(cacheKey, list.vary)
       const { value, expiresAt } = list ? await this.#read(key) : first
-      if (!value || 'vary' in value || value.receivedAt < (list?.since ?? -Infinity)) return { key }
-      return { key, expiresAt, response: { ...value, headers: new Headers(value.headers) } }
+      if (!value || 'vary' in value || value.receivedAt < (list?.since ?? -Infinity))
+        return { cacheKey, key }
+      return {
+        cacheKey,
+        key,
+        expiresAt,
+        response: { ...value, headers: new Headers(value.headers) },
+      }
     } catch (error) {
-      this.context.session.errors.report(error)
-      return { key }
+      this.report(error)
+      return { cacheKey, key }
     }
   }
 
   /** Counts a request as a hit or a miss, and keeps what a hit used from being evicted soon. */
-  count(cacheKey: CacheKey, { key }: Found, hit: boolean): void {
+  count({ cacheKey, key }: Found, hit: boolean): void {
     const { context } = this
     if (context.calls.isShut) return
     if (hit && key !== cacheKey.key) {
@@ -113,7 +131,7 @@ export class ResponseStore {
     return this.#change(async () => {
       const { redirectedTo, headers, ...rest } = response
       const value = { ...rest, headers: [...headers], ...(redirectedTo && { redirectedTo }) }
-      const vary = varyNames(headers)
+      const vary = [...(cacheKey.vary ?? []), ...varyNames(headers)]
       const key = vary.length > 0 ? variantKey(cacheKey, vary) : cacheKey.key
       const variants = { vary, since: rest.requestedAt }
       const [stored] = await Promise.all([
@@ -136,12 +154,14 @@ export class ResponseStore {
     })
   }
 
-  /** Removes and counts the entries with a tag. If `tag` throws, the promise of `call` rejects. */
-  purge(call: string, tag: () => string): Promise<number> {
+  /** Removes and counts the entries with any of the tags. If `tags` throws, the promise of `call` rejects. */
+  purge(call: string, tags: () => readonly string[]): Promise<number> {
     const { context } = this
-    return context.calls.run(() => {
+    return context.calls.run(async () => {
       need(context.backend, 'purge', call)
-      return purgeTag(context, tag())
+      let count = 0
+      for (const tag of tags()) count += await purgeTag(context, tag)
+      return count
     })
   }
 
@@ -186,10 +206,10 @@ export class ResponseStore {
   }
 
   async #change(work: () => Promise<void>): Promise<void> {
-    const { calls, session } = this.context
+    const { calls } = this.context
     if (!this.isWritable) return
     await calls.run(work).catch((error) => {
-      if (!hasCode(error, 'TOO_LARGE')) session.errors.report(error)
+      if (!hasCode(error, 'TOO_LARGE')) this.report(error)
     })
   }
 }

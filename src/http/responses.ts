@@ -26,7 +26,7 @@ export function build(body: BodyInit | null, line: Line, headers: Headers): Resp
   return new Response(body, { status: line.status, statusText, headers })
 }
 
-/** Gives `response`, and its clones, properties that differ from its own. */
+/** Overrides read-only properties of `response` and of its clones. */
 export function withProperties(
   response: Response,
   properties: ResponseOrigin & { headers?: Headers },

@@ -17,6 +17,8 @@ async function contents(store, name) {
   return rows
 }
 
+const FETCH_KEY =
+  'GET https://site.test/a 6678e669338e2ec1f987bf15a2c06dc891395e08cadd922edfee61871d18d53d'
 const VARIANT = '32f9a33f1d7737abb38e2ac2dfe8a72846a12ddd20f5d65a901ccf560f5d098c'
 
 /** The list of variants under `key`, then the one variant. */
@@ -44,10 +46,10 @@ function entries(key, tags, expiresAt, added) {
 test('the entries of cachedFetch keep their form', async () => {
   const { store } = await timedStore()
   await (await cachedFetch(store, { fetch: respond })(request())).text()
-  const key =
-    'GET https://site.test/a 6678e669338e2ec1f987bf15a2c06dc891395e08cadd922edfee61871d18d53d'
   const tags = ['isocache:url:37c23ebfe15e5ff08334b957629090f0f8d17377dfeefe84c3818fde37240d10']
-  expect(await contents(store, 'default/fetch')).toEqual(entries(key, tags, 1894060860000, []))
+  expect(await contents(store, 'default/fetch')).toEqual(
+    entries(FETCH_KEY, tags, 1894060860000, []),
+  )
 })
 
 test('the entries of the page cache keep their form', async () => {
@@ -63,6 +65,18 @@ test('the entries of the page cache keep their form', async () => {
   const added = [['expires', 'Tue, 01 Jan 2030 00:01:00 GMT']]
   expect(await contents(store, 'default')).toEqual(entries(key, tags, 1893456060000, added))
 })
+
+test.each([{}, { ttl: '1m', offline: '1h' }])(
+  'a response under the key of format 1 hits with %j',
+  async (options) => {
+    const { store } = await timedStore()
+    const [, { value }] = entries('', [], null, [])
+    const stored = { ...value, headers: value.headers.filter(([name]) => name !== 'vary') }
+    await store.collection('default/fetch').set(FETCH_KEY, stored)
+    const fetch = cachedFetch(store, { ...options, fetch: () => new Response('network') })
+    expect(await (await fetch(request())).text()).toBe('hello')
+  },
+)
 
 test('the key of a fragment keeps its form', () => {
   expect(fragmentKey('sidebar', ['ada', 1])).toBe(

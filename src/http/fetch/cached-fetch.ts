@@ -1,27 +1,22 @@
 import type { Store } from '../../api/store.js'
 import { can, need } from '../../backends/capabilities.js'
 import { responsesCollection } from '../../backends/reserved-names.js'
-import { invalid } from '../../basics/errors.js'
 import { unlessAborted } from '../../basics/timeout.js'
 import { type Context, contextOf, createContext } from '../../store/context.js'
 import { purgeResponses } from '../../store/removals.js'
 import { ResponseStore } from '../response-store.js'
 import { passOn } from '../responses.js'
-import {
-  callOf,
-  type FetchArguments,
-  isRequest,
-  parseArguments,
-  requestDirectives,
-  targetOf,
-  urlTag,
-} from './call.js'
+import { checkedTarget, type FetchArguments, parseArguments } from './arguments.js'
+import { callOf, requestDirectives } from './call.js'
+import { GlobalFetch, markAsCaching } from './global-fetch.js'
 import { invalidateAfter } from './invalidation.js'
 import { Lookup } from './lookup.js'
-import { type CachedFetchOptions, DEFAULT_MAX_BYTES, settingsOf } from './options.js'
+import { type CachedFetchOptions, configure, DEFAULT_MAX_BYTES } from './options.js'
 import { follow } from './redirects.js'
+import { dependsOnPage, send } from './relative-urls.js'
+import { urlTags } from './request-keys.js'
 
-/** A `fetch` with a cache. */
+/** A `fetch` with a cache. `init.isocache` overrides the options for one request. */
 export interface CachedFetch {
   (input: RequestInfo | URL, init?: RequestInit): Promise<Response>
   /** Removes what is stored for a URL, for every method, variant and user, and counts the entries. */
@@ -30,7 +25,7 @@ export interface CachedFetch {
   clear(): Promise<number>
 }
 
-/** Who sets one of these keeps a copy of their own, and wants the server's word on it. */
+/** Who sets one of these keeps a copy of their own, and wants the server's own answer. */
 const CONDITIONS = [
   'if-match',
   'if-none-match',
@@ -50,31 +45,39 @@ export function cachedFetch(
   store: Store<unknown, object>,
   options: CachedFetchOptions = {},
 ): CachedFetch {
-  const settings = settingsOf(options)
+  const globalFetch = new GlobalFetch()
+  const settingsFor = configure(options, globalFetch.fetch)
   const context = responsesOf(contextOf(store), options.maxBytes)
   const responses = new ResponseStore(context)
-  const lookup = new Lookup(responses, settings)
+  const lookup = new Lookup(responses)
 
   async function cached(input: RequestInfo | URL, init?: RequestInit): Promise<Response> {
+    const returned = globalFetch.isPending && (await globalFetch.intercept(input, init))
+    if (returned) return returned
+    const settings = settingsFor(init?.isocache)
+    if (dependsOnPage(input)) {
+      const fetch = settings.fetch as typeof globalThis.fetch
+      return passOn(await fetch(input, init), { fwd: 'bypass' })
+    }
     const args = parseArguments(input, init)
     const { request, mode, signal, extras } = args
     const cacheable = settings.methods.has(request.method.toUpperCase())
     if (cacheable && mayUseCache(args, init?.body)) {
       return follow(args, async (step) =>
-        lookup.answer(await unlessAborted(signal, callOf(step, settings))),
+        lookup.answer(await unlessAborted(signal, callOf(step, settings, responses))),
       )
     }
-    const { fetch } = settings
     const { referrer, referrerPolicy } = request
     const sent = { ...extras, signal: signal ?? null, referrer, referrerPolicy }
-    const response = await (init ? fetch(request, { ...sent, cache: mode }) : fetch(request))
+    const response = await send(settings.fetch, request, init && { ...sent, cache: mode })
     await invalidateAfter(responses, settings, args, response)
     return passOn(response, { fwd: cacheable ? 'bypass' : 'method' })
   }
 
+  markAsCaching(cached)
   return Object.assign(cached, {
     invalidate: (url: RequestInfo | URL) =>
-      responses.purge('invalidate', () => urlTag(checkedTarget(url))),
+      responses.purge('invalidate', () => urlTags(checkedTarget(url), settingsFor())),
     clear: () =>
       context.calls.run<number>(() => {
         const { backend, keys, collection, now } = context
@@ -102,13 +105,4 @@ function mayUseCache({ request, mode }: FetchArguments, body: RequestInit['body'
   if (body instanceof ReadableStream || Symbol.asyncIterator in Object(body)) return false
   const conditional = CONDITIONS.some((name) => headers.has(name))
   return !conditional && !requestDirectives(headers).has('no-store')
-}
-
-function checkedTarget(url: RequestInfo | URL): URL {
-  try {
-    if (typeof url === 'string' || url instanceof URL || isRequest(url)) return targetOf(url)
-  } catch {
-    // Refused below, as is anything of another type.
-  }
-  throw invalid('The argument of invalidate', 'a URL that fetch would take', url)
 }

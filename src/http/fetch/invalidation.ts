@@ -1,8 +1,8 @@
-import { can } from '../../backends/capabilities.js'
 import type { ResponseStore } from '../response-store.js'
 import { waitForStore } from '../waiting.js'
-import { callOf, type FetchArguments, targetOf, urlTag } from './call.js'
+import { type FetchArguments, targetOf } from './arguments.js'
 import type { Settings } from './options.js'
+import { requestKeys, urlTags } from './request-keys.js'
 
 const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS', 'TRACE', 'QUERY']
 
@@ -16,25 +16,23 @@ export async function invalidateAfter(
   const { request } = args
   const failed = response.status >= 400 && !response.redirected
   if (SAFE_METHODS.includes(request.method) || failed || !responses.isWritable) return
-  const { context } = responses
 
   const remove = async (url: URL): Promise<unknown> => {
-    if (can(context.backend, 'purge')) return responses.purge('invalidate', () => urlTag(url))
+    if (responses.canPurge) return responses.purge('invalidate', () => urlTags(url, settings))
     // Without tags, all that can be found is what this same user would get.
     const { headers, credentials } = request
-    const head = new Request(url, { method: 'HEAD', headers, credentials })
-    const { cacheKey, cacheKeyOfGet = cacheKey } = await callOf(
-      { ...args, request: head },
-      settings,
-    )
-    return Promise.all([responses.remove(cacheKey.key), responses.remove(cacheKeyOfGet.key)])
+    const get = new Request(url, { headers, credentials })
+    const { general, negotiated } = await requestKeys(get, url, null, settings, false)
+    const keys = ['GET', 'HEAD'].flatMap((method) => [general(method), negotiated(method)])
+    return Promise.all(keys.map(({ key }) => responses.remove(key)))
   }
   const removals = affected(targetOf(request), response).map(remove)
-  await waitForStore(Promise.all(removals).catch(context.session.errors.report))
+  await waitForStore(Promise.all(removals).catch(responses.report))
 }
 
 /** The target, and the URLs of its origin that the response points to. */
-function affected(target: URL, { url, headers }: Response): URL[] {
+function affected(target: URL, response: Response): URL[] {
+  const [{ url }, headers] = [response, new Headers(response.headers)]
   const urls = new Map([[target.href, target]])
   const base = url || target.href
   for (const named of [url, headers.get('location'), headers.get('content-location')]) {

@@ -1,38 +1,35 @@
 import { unlessAborted } from '../../basics/timeout.js'
-import type { CacheKey } from '../cache-key.js'
 import { addCacheStatus, type Reason } from '../headers/cache-status.js'
+import { isCredential } from '../headers/credentials.js'
 import { parseRange } from '../headers/range.js'
 import { type Found, missReason, type ResponseStore } from '../response-store.js'
 import { withProperties } from '../responses.js'
-import type { Call } from './call.js'
+import { type Call, keysToSearch } from './call.js'
 import { Exchange } from './exchange.js'
 import { replay } from './messages.js'
-import type { Settings } from './options.js'
 import { freshnessOf, judge } from './policy.js'
+import { callersUrl } from './relative-urls.js'
 
 /** Answers calls from the store where it may, and from the network where it must. */
 export class Lookup {
   readonly #responses: ResponseStore
-  readonly #settings: Settings
   /** The exchanges that can be joined, by all that makes two requests identical. */
   readonly #exchanges = new Map<string, Exchange>()
 
-  constructor(responses: ResponseStore, settings: Settings) {
+  constructor(responses: ResponseStore) {
     this.#responses = responses
-    this.#settings = settings
   }
 
   async answer(call: Call): Promise<Response> {
-    const { cacheKey, cacheKeyOfGet, signal } = call
-    const find = (where: CacheKey): Promise<Found> =>
-      unlessAborted(signal, this.#responses.find(where))
-    const ofGet = cacheKeyOfGet && this.#serve(call, cacheKeyOfGet, await find(cacheKeyOfGet))
+    const { request, signal } = call
+    const find = (method: string): Promise<Found> => unlessAborted(signal, this.#find(call, method))
+    const ofGet = request.method === 'HEAD' && this.#serve(call, await find('GET'), false)
     if (ofGet) return ofGet
-    const found = await find(cacheKey)
-    const hit = this.#serve(call, cacheKey, found)
+    const found = await find(request.method)
+    const hit = this.#serve(call, found, true)
     if (hit) return hit
 
-    this.#responses.count(cacheKey, found, false)
+    this.#responses.count(found, false)
     signal?.throwIfAborted()
     if (call.mode === 'only-if-cached') {
       throw new TypeError("The cache mode is 'only-if-cached', and no usable response is stored.")
@@ -45,22 +42,32 @@ export class Lookup {
     return (await this.#start(call, found, false).take(signal, false)) as Response
   }
 
+  async #find(call: Call, method: string): Promise<Found> {
+    let miss: Found | undefined
+    for (const cacheKey of keysToSearch(call, method)) {
+      const found = await this.#responses.find(cacheKey)
+      if (found.response && !(found.response.unnegotiated && call.keys.negotiates)) return found
+      miss ??= { cacheKey, key: found.key }
+    }
+    return miss as Found
+  }
+
   /** The stored response, if it may be used without asking. A stale one may start a refresh. */
-  #serve(call: Call, cacheKey: CacheKey, found: Found): Response | undefined {
+  #serve(call: Call, found: Found, sameMethod: boolean): Response | undefined {
     const stored = found.response
-    if (!stored) return undefined
+    if (!stored || stored.opaque) return undefined
     const range = call.request.headers.get('range')
     if (range !== null && !parseRange(range, stored.body.length)) return undefined
-    const freshness = freshnessOf(stored, this.#settings, this.#responses.context.now())
+    const freshness = freshnessOf(stored, call.settings, this.#responses.context.now())
     const verdict = judge(call, freshness)
     if (verdict === 'ask') return undefined
     if (verdict === 'refresh') {
       // The answer to a HEAD or to a range would not replace what is stored.
-      if (cacheKey !== call.cacheKey || range !== null) return undefined
+      if (!sameMethod || range !== null) return undefined
       const offline = call.directives.has('only-if-cached')
       if (!offline && !this.#joinable(call)) this.#start(call, found, true)
     }
-    this.#responses.count(cacheKey, found, true)
+    this.#responses.count(found, true)
     const detail = verdict === 'refresh' ? 'stale-while-revalidate' : undefined
     return replay(call, stored, freshness, { detail })
   }
@@ -71,41 +78,39 @@ export class Lookup {
   }
 
   #start(call: Call, found: Found, background: boolean): Exchange {
-    const [responses, settings] = [this.#responses, this.#settings]
+    const responses = this.#responses
     // A reload must not be undone by an older request that is slower.
-    if (call.mode === 'reload') responses.invalidateLoads(call.cacheKey)
+    if (call.mode === 'reload') {
+      for (const key of keysToSearch(call, call.request.method)) responses.invalidateLoads(key)
+    }
     const signature = signatureOf(call)
     const reason = this.#reasonFor(call, found)
     const onClosed = (): void => {
       if (this.#exchanges.get(signature) === exchange) this.#exchanges.delete(signature)
     }
-    const exchange = new Exchange({
-      responses,
-      settings,
-      call,
-      found,
-      reason,
-      background,
-      onClosed,
-    })
+    const exchange = new Exchange({ responses, call, found, reason, background, onClosed })
     this.#exchanges.set(signature, exchange)
     return exchange
   }
 
-  #reasonFor({ cacheKey }: Call, found: Found): Reason {
-    if (!found.response) return missReason(cacheKey, found)
-    const { freshFor } = freshnessOf(found.response, this.#settings, this.#responses.context.now())
+  #reasonFor({ settings }: Call, found: Found): Reason {
+    if (!found.response) return missReason(found)
+    const { freshFor } = freshnessOf(found.response, settings, this.#responses.context.now())
     return freshFor > 0 ? 'request' : 'stale'
   }
 }
 
-function signatureOf({ cacheKey, mode, request }: Call): string {
-  return JSON.stringify([cacheKey.key, mode, request.mode, [...request.headers]])
+function signatureOf({ cacheKey, mode, request, settings }: Call): string {
+  // Even an ignored credential counts here, or a renewed token would share the old one's 401.
+  const headers = [...request.headers].filter(
+    ([name]) => !settings.ignoreHeaders.has(name) || isCredential(name),
+  )
+  return JSON.stringify([cacheKey.key, mode, request.mode, headers, settings.id])
 }
 
 /** RFC 9111 §5.2.1.7. */
 function unavailable({ url }: Call): Response {
   const headers = addCacheStatus(new Headers(), { fwd: 'uri-miss', detail: 'only-if-cached' })
   const response = new Response(null, { status: 504, statusText: 'Gateway Timeout', headers })
-  return withProperties(response, { url: url.href })
+  return withProperties(response, { url: callersUrl(url.href) })
 }

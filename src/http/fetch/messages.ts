@@ -7,9 +7,11 @@ import { announcedLength, storableHeaders } from '../headers/storable.js'
 import { sameEntityTag } from '../headers/validators.js'
 import type { CachedResponse, Head } from '../response-store.js'
 import { build, hasBody, withProperties } from '../responses.js'
-import { type Call, followsByHand, IN_BROWSER, isCrossOrigin } from './call.js'
+import { IN_BROWSER, isCrossOrigin } from './browser.js'
+import type { Call } from './call.js'
 import type { Freshness } from './policy.js'
-import { isFollowed } from './redirects.js'
+import { followsByHand, isFollowed } from './redirects.js'
+import { callersUrl } from './relative-urls.js'
 
 /** These describe the stored bytes, which a 304 does not change (RFC 9111 §3.2). */
 const BODY_HEADERS = ['content-encoding', 'content-length', 'content-md5', 'content-range', 'etag']
@@ -117,7 +119,7 @@ export function replay(
   }
   const content = hasBody(request.method, status) ? body : null
   return withProperties(build(content, { status, statusText }, headers), {
-    url: stored.redirectedTo ?? url.href,
+    url: stored.redirectedTo ?? callersUrl(url.href),
     redirected: stored.redirectedTo !== undefined,
     type: isCrossOrigin(url) ? 'cors' : 'basic',
   })

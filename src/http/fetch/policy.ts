@@ -6,8 +6,10 @@ import { dateOf, statedAge, statedLifetime } from '../headers/freshness.js'
 import { varyNames } from '../headers/lists.js'
 import { isEndless } from '../headers/storable.js'
 import type { Head } from '../response-store.js'
-import { type Call, IN_BROWSER } from './call.js'
+import { IN_BROWSER, isFromBrowser } from './browser.js'
+import type { Call } from './call.js'
 import type { Settings } from './options.js'
+import { isFailure, isLasting, isPending, isUnreachable, PARTIAL } from './statuses.js'
 
 const DAY = 86_400_000
 /** How long a stale response is kept for revalidation, `max-stale` and `force-cache`. */
@@ -17,8 +19,6 @@ const STALE_RETENTION = 7 * DAY
 const HEURISTIC = [200, 203, 204, 300, 301, 308, 404, 405, 410, 414, 501]
 /** The statuses whose caching rules we know, as `must-understand` requires (§5.2.2.3). */
 const UNDERSTOOD = [...HEURISTIC, 201, 202, 302, 303, 307, 400, 403, 500, 502, 503, 504]
-/** Answers to a range or a condition, which say nothing about the resource as a whole. */
-const PARTIAL = [206, 304, 412, 416]
 
 /** A response as the rules see it at one moment. Times are milliseconds. */
 export interface Freshness {
@@ -32,6 +32,18 @@ export interface Freshness {
   /** How long past its freshness it may serve during a refresh, and in the place of an error. */
   readonly whileRevalidating: number
   readonly ifError: number
+  /** How much longer it may serve while the server cannot be reached, whatever it says. */
+  readonly offlineFor: number
+}
+
+/** Whether `ttl` and `staleWhileRevalidate` apply to a response. */
+function isCovered(head: Head, { statuses }: Settings): boolean {
+  return isLasting(head) || statuses.includes(head.status)
+}
+
+/** Whether a response is better than a failure. A temporary redirect is: its target may be stored. */
+function isWorthKeeping(head: Head, settings: Settings): boolean {
+  return isCovered(head, settings) || (head.status < 400 && !isPending(head))
 }
 
 export function freshnessOf(head: Head, settings: Settings, now: number): Freshness {
@@ -41,7 +53,7 @@ export function freshnessOf(head: Head, settings: Settings, now: number): Freshn
   const resident = Math.max(0, now - receivedAt)
   // The corrected age of §4.2.3, which does not rely on our clock agreeing with the server's.
   const age = statedAge(headers) + Math.max(0, receivedAt - requestedAt) + resident
-  const leftOfTtl = ttl !== undefined && head.status < 400 ? ttl - resident : undefined
+  const leftOfTtl = ttl !== undefined && isCovered(head, settings) ? ttl - resident : undefined
   const stated = directives.has('no-cache')
     ? 0
     : statedLifetime(headers, directives, shared, receivedAt)
@@ -53,15 +65,21 @@ export function freshnessOf(head: Head, settings: Settings, now: number): Freshn
   if (settings.override) freshFor = leftOfTtl ?? freshFor
 
   const bans = ['no-cache', 'must-revalidate', ...(shared ? ['proxy-revalidate', 's-maxage'] : [])]
-  const allowance = (name: string, given: number): number =>
-    Math.max(timeIn(directives, name) ?? 0, head.status < 400 ? given : 0)
+  const worthKeeping = isWorthKeeping(head, settings)
+  const allowance = (name: string, applies: boolean, given: number): number =>
+    Math.max(timeIn(directives, name) ?? 0, applies ? given : 0)
   return {
     directives,
     age,
     freshFor,
-    mayBeStale: !bans.some((name) => directives.has(name)),
-    whileRevalidating: allowance('stale-while-revalidate', settings.whileRevalidating),
-    ifError: allowance('stale-if-error', settings.ifError),
+    mayBeStale: (settings.override && worthKeeping) || !bans.some((name) => directives.has(name)),
+    whileRevalidating: allowance(
+      'stale-while-revalidate',
+      isCovered(head, settings),
+      settings.whileRevalidating,
+    ),
+    ifError: allowance('stale-if-error', worthKeeping, settings.ifError),
+    offlineFor: worthKeeping ? settings.offline - resident : 0,
   }
 }
 
@@ -73,7 +91,7 @@ function guessLifetime({ status, headers, receivedAt }: Head, directives: Direct
 }
 
 /** Whether a response may go to anybody but the caller who asked for it. */
-export function mayShare({ request }: Call, head: Head, settings: Settings): boolean {
+export function mayShare({ request, settings }: Call, head: Head): boolean {
   const { status, headers } = head
   const directives = directivesOf(headers)
   if (isEndless(headers) || varyNames(headers).includes('*')) return false
@@ -82,22 +100,23 @@ export function mayShare({ request }: Call, head: Head, settings: Settings): boo
     if (directives.has('private') || (request.headers.has('authorization') && !allowed))
       return false
   }
-  if (settings.override && status < 400) return true
+  if (settings.override && isWorthKeeping(head, settings)) return true
   return directives.has('must-understand')
     ? UNDERSTOOD.includes(status)
     : !directives.has('no-store')
 }
 
 /** Whether a response may be stored (§3), and could ever be used if it were. */
-export function shouldStore(call: Call, head: Head, settings: Settings): boolean {
+export function shouldStore(call: Call, head: Head): boolean {
+  const { settings } = call
   const { status, headers, receivedAt } = head
-  if (PARTIAL.includes(status) || !mayShare(call, head, settings)) return false
+  if (PARTIAL.includes(status) || !mayShare(call, head)) return false
   // A URL with a user name or a password in it must not reach the disk.
   const addresses = [head.redirectedTo, headers.get('location'), headers.get('content-location')]
   if (addresses.some((address) => /^([a-z]+:)?\/\/[^/?#]*@/i.test(address ?? ''))) return false
 
   const freshness = freshnessOf(head, settings, receivedAt)
-  if (freshness.freshFor + staleWindow(freshness) > 0) return true
+  if (freshness.freshFor + staleWindow(freshness) > 0 || freshness.offlineFor > 0) return true
   const stated = statedLifetime(headers, freshness.directives, settings.shared, receivedAt)
   if (stated === undefined && !HEURISTIC.includes(status)) return false
   const validated = headers.has('etag') || headers.has('last-modified')
@@ -112,12 +131,7 @@ function staleWindow({ mayBeStale, whileRevalidating, ifError }: Freshness): num
 export function keepUntil(head: Head, settings: Settings): number | null {
   const freshness = freshnessOf(head, settings, head.receivedAt)
   const useful = Math.max(0, freshness.freshFor) + Math.max(staleWindow(freshness), STALE_RETENTION)
-  return deadline(head.receivedAt, useful)
-}
-
-/** Whether a response with this status shows that the stored one is out of date. */
-export function supersedes(status: number): boolean {
-  return status < 500 && status !== 408 && status !== 429 && !PARTIAL.includes(status)
+  return deadline(head.receivedAt, Math.max(useful, freshness.offlineFor))
 }
 
 /** `refresh` is to serve the response now and to ask for a new one in the background. */
@@ -142,14 +156,17 @@ export function judge(call: Call, freshness: Freshness): Verdict {
   return maxAge === undefined && -freshFor < freshness.whileRevalidating ? 'refresh' : 'ask'
 }
 
-/** Whether a response may stand in for a failure: of the network, or with `status` (RFC 5861 §4). */
-export function mayFallBack(call: Call, freshness: Freshness, status = 503): boolean {
+/** Whether a response may replace `failure`, or by default a failure of the network (RFC 5861 §4). */
+export function mayFallBack(call: Call, freshness: Freshness, failure?: Head): boolean {
   const { mode, directives, request } = call
-  if (![500, 502, 503, 504].includes(status)) return false
+  const { freshFor, mayBeStale, ifError, offlineFor } = freshness
+  if (failure && !isFailure(failure)) return false
   // The reload button asks a service worker with `no-cache`, and has to work offline too.
-  const insists = mode === 'no-cache' && !(IN_BROWSER && request.mode === 'navigate')
-  if (mode === 'reload' || insists || directives.has('no-cache')) return false
-  const allowance = Math.max(freshness.ifError, timeIn(directives, 'stale-if-error') ?? 0)
-  const { freshFor, mayBeStale } = freshness
-  return allowance > 0 && -freshFor < allowance && (freshFor > 0 || mayBeStale)
+  const isReload = IN_BROWSER && mode === 'no-cache' && request.mode === 'navigate'
+  const insists =
+    mode === 'reload' || (mode === 'no-cache' && !isReload) || directives.has('no-cache')
+  const isOffline = !failure || isUnreachable(failure)
+  if (isOffline && offlineFor > 0 && (!insists || isFromBrowser(request))) return true
+  const allowance = Math.max(ifError, timeIn(directives, 'stale-if-error') ?? 0)
+  return !insists && allowance > 0 && -freshFor < allowance && (freshFor > 0 || mayBeStale)
 }

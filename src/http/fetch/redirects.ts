@@ -1,10 +1,16 @@
 import { withProperties } from '../responses.js'
-import { type FetchArguments, followsByHand } from './call.js'
+import type { FetchArguments } from './arguments.js'
+import { IN_BROWSER } from './browser.js'
 
 const REDIRECTS = [301, 302, 303, 307, 308]
 const MAX_REDIRECTS = 20
 /** The headers that `fetch` drops when a redirect leads to another origin. */
 const ORIGIN_HEADERS = ['authorization', 'proxy-authorization', 'cookie', 'host']
+
+/** Whether we follow the redirects, so that each is cached by its own rules. */
+export function followsByHand({ redirect, method }: Request): boolean {
+  return !IN_BROWSER && redirect === 'follow' && (method === 'GET' || method === 'HEAD')
+}
 
 /** Whether a response is a redirect that `follow` goes on from, so that no caller sees it. */
 export function isFollowed(

@@ -10,14 +10,18 @@ export function directiveName(member: string): string {
   return (/^[^=\s;]*/.exec(member)?.[0] ?? '').toLowerCase()
 }
 
+/** The argument of a directive, without its quotes. */
+export function argumentOf(member: string): string {
+  const argument = member.slice(directiveName(member).length).replace(/^=/, '')
+  return /^"(.*)"$/s.exec(argument)?.[1]?.replace(/\\(.)/gs, '$1') ?? argument
+}
+
 /** Of two directives with one name, the first counts (RFC 9111 §4.2.1). */
 export function directivesOf(headers: Headers): Directives {
   const directives = new Map<string, string>()
   for (const member of members(headers.get('cache-control'))) {
     const name = directiveName(member)
-    const argument = member.slice(name.length).replace(/^=/, '')
-    const quoted = /^"(.*)"$/s.exec(argument)?.[1]
-    if (!directives.has(name)) directives.set(name, quoted?.replace(/\\(.)/gs, '$1') ?? argument)
+    if (!directives.has(name)) directives.set(name, argumentOf(member))
   }
   return directives
 }
@@ -28,7 +32,7 @@ export function deltaSeconds(text: string | undefined): number | undefined {
   return Math.min(Number(text), MAX_SECONDS) * 1000
 }
 
-/** The milliseconds that a directive gives, if it is there. A malformed one gives 0. */
+/** The milliseconds that a directive states, if it is there. A malformed one counts as 0. */
 export function timeIn(directives: Directives, name: string): number | undefined {
   return directives.has(name) ? (deltaSeconds(directives.get(name)) ?? 0) : undefined
 }

@@ -1,10 +1,7 @@
-import { members } from './lists.js'
-
-const COOKIES = ['set-cookie', 'set-cookie2']
+import { canonicalNames, members } from './lists.js'
 
 /** Credentials, and the fields that are about one connection (RFC 9111 §3.1). */
 const NEVER_STORED = [
-  ...COOKIES,
   'authentication-info',
   'authorization',
   'connection',
@@ -14,6 +11,8 @@ const NEVER_STORED = [
   'proxy-authentication-info',
   'proxy-authorization',
   'proxy-connection',
+  'set-cookie',
+  'set-cookie2',
   'te',
   'transfer-encoding',
   'upgrade',
@@ -21,14 +20,9 @@ const NEVER_STORED = [
 
 /** A copy of a response's headers with only what may be stored or shown to another caller. */
 export function storableHeaders(headers: Headers): Headers {
-  const named = members(headers.get('connection')).map((name) => name.toLowerCase())
-  return new Headers(
-    [...headers].filter(([name]) => !NEVER_STORED.includes(name) && !named.includes(name)),
-  )
-}
-
-export function setsCookie(headers: Headers): boolean {
-  return COOKIES.some((name) => headers.has(name))
+  const named = canonicalNames(members(headers.get('connection')))
+  const dropped = new Set([...NEVER_STORED, ...named])
+  return new Headers([...headers].filter(([name]) => !dropped.has(name)))
 }
 
 /** Whether the body is of a type that goes on for as long as somebody listens. */

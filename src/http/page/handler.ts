@@ -65,12 +65,13 @@ async function record(
   const { status, statusText } = response
   const headers = new Headers(response.headers)
   const head = { status, statusText, headers }
+  // By the handler's own validators. Those that are added below describe a page that is new.
+  const unchanged = isNotModified(request.headers, headers, render.settings.responses.context.now())
   if (!render.admit(head, () => cache.tagsOf(request, response))) {
     return build(hasBody('GET', status) ? response.body : null, head, headers)
   }
 
   const source = request.method === 'HEAD' ? discard(response.body) : response.body
-  const unchanged = isNotModified(request.headers, headers, render.settings.responses.context.now())
   const tee = new BodyTee(unchanged || !source)
   const body = source && !unchanged ? tee.open() : null
   // A handler that sees its visitor leave may end the page early, and in good order.

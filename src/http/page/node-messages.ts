@@ -10,7 +10,7 @@ interface ExpressParts {
   readonly hostname?: string
 }
 
-/** Gives nothing for a request whose URL or headers the web's classes refuse. */
+/** Returns nothing for a request whose URL or headers the web's classes refuse. */
 export function pageRequestOf(request: IncomingMessage & ExpressParts): PageRequest | undefined {
   const { method = 'GET', originalUrl: path = request.url ?? '', hostname = '' } = request
   const protocol = request.protocol ?? ('encrypted' in request.socket ? 'https' : 'http')

@@ -1,4 +1,5 @@
 import type { ServerResponse } from 'node:http'
+import type { Awaitable } from '../../basics/awaitable.js'
 import { concat } from '../../basics/bytes.js'
 import { addCacheStatus } from '../headers/cache-status.js'
 import { varyNames } from '../headers/lists.js'
@@ -16,7 +17,7 @@ const ESSENTIAL = /^(cache-control|expires|vary|content-(type|language|length))$
 export function record(
   render: Render,
   response: ServerResponse,
-  tags: () => readonly string[] | undefined,
+  tags: () => Awaitable<readonly string[] | undefined>,
   hasSession: () => boolean,
 ): void {
   const methods = response as unknown as Record<'writeHead' | 'write' | 'end', Method>
@@ -87,7 +88,7 @@ export function record(
 
 /** Undoes what we added to a page that is not stored after all, lest other caches keep it. */
 function restoreHeaders(response: ServerResponse, ours: Headers, plain: Headers): void {
-  for (const name of ['cache-control', 'cache-status', 'etag', 'expires']) {
+  for (const name of ['cache-control', 'cache-status', 'etag', 'expires', 'last-modified']) {
     if (response.getHeader(name) !== ours.get(name)) continue
     const value = plain.get(name)
     if (value === null) response.removeHeader(name)
@@ -116,8 +117,8 @@ function watching(response: ServerResponse, work: () => unknown, check: () => vo
  * `Accept-Encoding` is harmless: what compresses out there also compresses our hits.
  */
 function turnedPrivate({ incoming }: Render, ours: Headers, sent: Headers): boolean {
-  const known = [...varyNames(ours), 'accept-encoding']
-  if (varyNames(sent).some((name) => !known.includes(name))) return true
+  const known = new Set([...varyNames(ours), 'accept-encoding'])
+  if (varyNames(sent).some((name) => !known.has(name))) return true
   const judged = new Headers(sent)
   // With `serverOnly`, we have made it private ourselves.
   if (sent.get('cache-control') === ours.get('cache-control')) judged.set('cache-control', 'public')

@@ -4,12 +4,13 @@ import {
   aString,
   orFunction,
   type Rules,
-  rule,
+  strings,
 } from '../../basics/arguments.js'
+import type { Awaitable } from '../../basics/awaitable.js'
 import type { Duration } from '../../basics/time.js'
 import { aLimit } from '../../store/settings.js'
 import { someTags } from '../../store/writes.js'
-import { isToken } from '../headers/lists.js'
+import { headerNames } from '../headers/lists.js'
 
 /** For a server whose requests are `In` and whose responses are `Out`. */
 export interface PageCacheOptions<In = Request, Out = Response> {
@@ -19,13 +20,19 @@ export interface PageCacheOptions<In = Request, Out = Response> {
   prefix?: string | undefined
   /**
    * Leaves visitors who are signed in out of the cache. With `true`, that is anybody who sends
-   * `Cookie` or `Authorization`. A function says whether a visitor is anonymous.
+   * a credential, such as `Cookie`, `Authorization` or `X-API-Key`. A function returns
+   * whether a visitor is anonymous.
    */
   anonymousOnly?: boolean | ((request: In) => boolean | Promise<boolean>) | undefined
   /** Request headers that every page depends on, besides those in its own `Vary`. */
   vary?: readonly string[] | undefined
+  /** Query parameters that no page depends on, such as `utm_source`. */
+  ignoreParams?: readonly string[] | undefined
   /** Names by which `store.evict` removes pages. */
-  tags?: readonly string[] | ((request: In, response: Out) => readonly string[]) | undefined
+  tags?:
+    | readonly string[]
+    | ((request: In, response: Out) => Awaitable<readonly string[]>)
+    | undefined
   /** Tells browsers and proxies to ask every time, so that a purge reaches everybody at once. */
   serverOnly?: boolean | undefined
   /** The longest body that is stored. Default: 10 MiB. */
@@ -46,10 +53,8 @@ export const PAGE_RULES: Rules = {
   ttl: aDuration,
   prefix: aString,
   anonymousOnly: orFunction(aBoolean),
-  vary: rule(
-    "an array of header names such as ['Accept-Language']",
-    (names) => Array.isArray(names) && [...names].every(isToken),
-  ),
+  vary: headerNames,
+  ignoreParams: strings,
   tags: orFunction(someTags),
   serverOnly: aBoolean,
   maxResponseBytes: aLimit,

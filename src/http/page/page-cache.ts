@@ -1,4 +1,5 @@
 import { aBoolean, checkOptions } from '../../basics/arguments.js'
+import type { Awaitable } from '../../basics/awaitable.js'
 import { invalid } from '../../basics/errors.js'
 import { toMilliseconds } from '../../basics/time.js'
 import { withTimeout } from '../../basics/timeout.js'
@@ -6,8 +7,10 @@ import { contextOf } from '../../store/context.js'
 import { type CacheKey, fixedTags, keyFor, ownTag } from '../cache-key.js'
 import { toSeconds } from '../headers/cache-control.js'
 import { addCacheStatus, type CacheStatus, type Reason } from '../headers/cache-status.js'
+import { credentialsIn } from '../headers/credentials.js'
 import { statedAge } from '../headers/freshness.js'
 import { isNotModified } from '../headers/validators.js'
+import { withoutParams } from '../query.js'
 import { type CachedResponse, type Found, missReason, ResponseStore } from '../response-store.js'
 import {
   DEFAULT_MAX_RESPONSE_BYTES,
@@ -16,7 +19,15 @@ import {
   type PagePurges,
 } from './options.js'
 import { patchVary } from './patch.js'
-import { keepFromClients, notModified, type Page, suits } from './policy.js'
+import {
+  addLastModified,
+  hasNonce,
+  keepFromClients,
+  notModified,
+  type Page,
+  suits,
+  tokensIn,
+} from './policy.js'
 import { type PageRequest, type PageSettings, Render } from './render.js'
 
 /** A visitor may wait for the render that shows `Vary`, for that of their variant, and for a retry. */
@@ -28,6 +39,7 @@ const MAX_UNSHAREABLE = 1000
 export class PageCache<In, Out> {
   readonly #options: PageCacheOptions<In, Out>
   readonly #prefix: string
+  readonly #ignoreParams: ReadonlySet<string>
   readonly #settings: PageSettings
   readonly #renders = new Map<string, Render>()
   /** Pages that were private last time, and whose renders nobody should wait for. */
@@ -41,6 +53,7 @@ export class PageCache<In, Out> {
     const { ttl, prefix = '', vary = [], anonymousOnly, serverOnly } = options
     this.#options = { ...options }
     this.#prefix = prefix
+    this.#ignoreParams = new Set(options.ignoreParams)
     this.#settings = {
       responses: new ResponseStore(context),
       ttl: ttl === undefined ? context.ttl : toMilliseconds(ttl, 'ttl'),
@@ -57,8 +70,10 @@ export class PageCache<In, Out> {
 
   readonly purges: PagePurges = {
     invalidate: (url) =>
-      this.#settings.responses.purge('invalidate', () => this.#tag(addressOf(url))),
-    clear: () => this.#settings.responses.purge('clear', () => this.#tag()),
+      this.#settings.responses.purge('invalidate', () => [
+        this.#tag(withoutParams(addressOf(url), this.#ignoreParams)),
+      ]),
+    clear: () => this.#settings.responses.purge('clear', () => [this.#tag()]),
   }
 
   /** A stored page, or the render to make one, or why the cache has no part in this visit. */
@@ -73,14 +88,14 @@ export class PageCache<In, Out> {
     let how: CacheStatus = {}
     for (let waits = 0; ; waits++) {
       const storedCount = this.#storedCount
-      const [where, found] = await this.#find(incoming, cacheKey)
+      const found = await this.#find(incoming, cacheKey)
       if (found.response) {
-        responses.count(where, found, true)
+        responses.count(found, true)
         return this.#pageOf(incoming, found.response, { ...how, ttl: this.#timeLeft(found) })
       }
-      const reason = missReason(cacheKey, found)
-      // A page for a visitor with `Authorization` is seldom for one without, so they wait apart.
-      const id = `${headers.has('authorization')} ${found.key}`
+      const reason = missReason(found)
+      // A page for a visitor with a credential is seldom for one without, so they wait apart.
+      const id = `${tokensIn(headers)} ${found.key}`
       const other = this.#unshareable.has(id) ? undefined : this.#renders.get(id)
       if (waits < MAX_WAITS && other && !other.load.isInvalidated) {
         if (!other.isComplete) how = { fwd: reason, collapsed: true }
@@ -91,12 +106,12 @@ export class PageCache<In, Out> {
       }
       // A page was stored while we looked, and it may be this one.
       if (waits === 0 && storedCount !== this.#storedCount) continue
-      responses.count(cacheKey, found, false)
+      responses.count(found, false)
       return this.#start(id, new Render(this.#settings, incoming, cacheKey, reason))
     }
   }
 
-  tagsOf(request: In, response: Out): readonly string[] | undefined {
+  tagsOf(request: In, response: Out): Awaitable<readonly string[] | undefined> {
     const { tags } = this.#options
     return typeof tags === 'function' ? tags(request, response) : tags
   }
@@ -104,7 +119,7 @@ export class PageCache<In, Out> {
   async #isCacheable(headers: Headers, request: In): Promise<boolean> {
     const { anonymousOnly } = this.#options
     if (typeof anonymousOnly !== 'function') {
-      return !anonymousOnly || !(headers.has('cookie') || headers.has('authorization'))
+      return !anonymousOnly || credentialsIn(headers).length === 0
     }
     const anonymous = await anonymousOnly(request)
     aBoolean(anonymous, 'The result of anonymousOnly')
@@ -112,15 +127,16 @@ export class PageCache<In, Out> {
   }
 
   /** HEAD is answered from the page of GET if that is there. */
-  async #find(incoming: PageRequest, cacheKey: CacheKey): Promise<[CacheKey, Found]> {
-    const look = async (where: CacheKey): Promise<[CacheKey, Found]> => {
+  async #find(incoming: PageRequest, cacheKey: CacheKey): Promise<Found> {
+    const look = async (where: CacheKey): Promise<Found> => {
       const found = await this.#settings.responses.find(where)
-      const usable = found.response && suits(incoming.headers, found.response.headers)
-      return [where, usable ? found : { key: found.key }]
+      const page = found.response?.headers
+      const usable = page && suits(incoming.headers, page) && !hasNonce(page, incoming.inherited)
+      return usable ? found : { cacheKey: where, key: found.key }
     }
     const ofGet =
       incoming.method === 'HEAD' ? await look(this.#cacheKeyOf(incoming, 'GET')) : undefined
-    return ofGet?.[1].response ? ofGet : look(cacheKey)
+    return ofGet?.response ? ofGet : look(cacheKey)
   }
 
   #start(id: string, render: Render): Render {
@@ -145,15 +161,19 @@ export class PageCache<In, Out> {
     headers.set('age', String(toSeconds(statedAge(headers) + Math.max(0, now - receivedAt))))
     if (body.length > 0) headers.set('content-length', String(body.length))
     this.#settings.present(headers)
+    addLastModified(headers, receivedAt)
     addCacheStatus(headers, how)
     if (isNotModified(incoming.headers, headers, now)) return notModified(headers)
     return { status, statusText, headers, body: incoming.method === 'HEAD' ? null : body }
   }
 
   #cacheKeyOf({ url, address, headers }: PageRequest, method: string): CacheKey {
-    const path = url.pathname + url.search
+    const strip = (part: string): string => withoutParams(part, this.#ignoreParams)
+    const path = strip(url.pathname + url.search)
+    // The query is in the last part.
+    const parts = [...address.slice(0, -1), ...address.slice(-1).map(strip)]
     return {
-      key: keyFor(`page:${method}`, url, [this.#prefix, this.#settings.vary, ...address]),
+      key: keyFor(`page:${method}`, url, [this.#prefix, this.#settings.vary, ...parts]),
       tags: () => [this.#tag(), this.#tag(path), this.#tag(url.origin + path)],
       select: (name) => headers.get(name),
     }

@@ -2,7 +2,7 @@
 import { anObject } from '../../basics/arguments.js'
 import { CacheError, invalid } from '../../basics/errors.js'
 import { type Duration, toMilliseconds } from '../../basics/time.js'
-import { directiveName, directivesOf, timeIn, toSeconds } from '../headers/cache-control.js'
+import { argumentOf, deltaSeconds, directiveName, toSeconds } from '../headers/cache-control.js'
 import { formatDate } from '../headers/dates.js'
 import { isToken, members } from '../headers/lists.js'
 
@@ -19,8 +19,10 @@ export type HeadersHolder = Headers | { readonly headers: Headers } | NodeRespon
 /** `true` adds a directive and `false` removes it. Times are durations, as everywhere else. */
 export interface CacheControlPatch {
   public?: boolean | undefined
-  private?: boolean | undefined
-  noCache?: boolean | undefined
+  /** A string lists the headers that this applies to. */
+  private?: boolean | string | undefined
+  /** A string lists the headers that this applies to. */
+  noCache?: boolean | string | undefined
   noStore?: boolean | undefined
   noTransform?: boolean | undefined
   mustRevalidate?: boolean | undefined
@@ -43,8 +45,8 @@ const TIMED = new Map([
 ])
 
 /**
- * Adds directives to `Cache-Control`, and gives `target` back. `public` and `private` displace each
- * other, and of two `max-age` the shorter stays.
+ * Adds directives to `Cache-Control`, and returns `target`. `public` and `private` replace each
+ * other. Of two times the shorter is kept, and lists of header names are merged.
  *
  * @example
  * patchCacheControl(response, { public: true, maxAge: '10m' })
@@ -52,43 +54,68 @@ const TIMED = new Map([
 export function patchCacheControl<T extends HeadersHolder>(target: T, patch: CacheControlPatch): T {
   anObject(patch, 'The directives')
   if (patch.public && patch.private) {
-    throw new CacheError('INVALID_ARGUMENT', 'A response is public or private. Give only one.')
+    throw new CacheError('INVALID_ARGUMENT', 'A response is public or private. Pass only one.')
   }
   return change(target, 'cache-control', (field) => {
     let list = members(field)
-    const maxAge = timeIn(directivesOf(new Headers({ 'cache-control': field })), 'max-age')
     for (const [key, value] of Object.entries(patch)) {
       if (value === undefined) continue
       const name = TIMED.get(key) ?? key.replace(/(?<=[a-z])[A-Z]/g, '-$&').toLowerCase()
       if (!isToken(name)) throw invalid('A directive', 'a name such as max-age', key)
-      const rival = value && { public: 'private', private: 'public' }[name]
-      list = list.filter((member) => ![name, rival].includes(directiveName(member)))
+      const present = list.filter((member) => directiveName(member) === name).map(argumentOf)
+      list = list.filter((member) => directiveName(member) !== name)
       if (value === false) continue
-      const longest = name === 'max-age' && maxAge !== undefined ? maxAge : Infinity
-      list.push(name + argumentOf(key, name, value, longest))
+      list = list.filter((member) => !displaces(name, member))
+      list.push(name + mergedArgument(key, name, value, present))
     }
     return list
   })
 }
 
-function argumentOf(key: string, name: string, value: true | Duration, longest: number): string {
+/** `private="Set-Cookie"` restricts only that header, and so can stand beside `public`. */
+function displaces(name: string, member: string): boolean {
+  if (name === 'private') return directiveName(member) === 'public'
+  return name === 'public' && member.toLowerCase() === 'private'
+}
+
+/** The argument that is at least as strict as `value` and as those `present` in the header. */
+function mergedArgument(
+  key: string,
+  name: string,
+  value: true | Duration,
+  present: string[],
+): string {
   if ([...TIMED.values()].includes(name)) {
     const inSeconds = key === name && /^\d+$/.test(String(value))
     const time = inSeconds ? Number(value) * 1000 : toMilliseconds(value, key)
     if (time % 1000 > 0) {
       throw invalid(key, "whole seconds, such as '60s' (a number is milliseconds)", value)
     }
-    return `=${toSeconds(Math.max(0, Math.min(time, longest)))}`
+    const shortest = present.reduce((least, it) => Math.min(least, deltaSeconds(it) ?? 0), time)
+    return `=${toSeconds(Math.max(0, shortest))}`
   }
   if (value === true) return ''
   const plain = typeof value === 'number' || typeof value === 'string'
   if (!plain || /[^ -~]/.test(String(value))) {
     throw invalid(key, 'true, false, a number or printable ASCII', value)
   }
-  return isToken(String(value)) ? `=${value}` : `=${JSON.stringify(value)}`
+  let text = String(value)
+  if (name === 'no-cache' || name === 'private') {
+    // These may list header names. Without a list they cover the whole response.
+    const lists = [...present, text].map(members)
+    if (lists.some((names) => names.length === 0)) return ''
+    text = distinct(lists.flat()).join(', ')
+  }
+  return isToken(text) ? `=${text}` : `=${JSON.stringify(text)}`
 }
 
-/** Adds the names of request headers to `Vary`, and gives `target` back. */
+/** Header names without those that repeat an earlier one in any case. */
+function distinct(names: string[]): string[] {
+  const seen = new Set<string>()
+  return names.filter((name) => !seen.has(name.toLowerCase()) && seen.add(name.toLowerCase()))
+}
+
+/** Adds the names of request headers to `Vary`, and returns `target`. */
 export function patchVary<T extends HeadersHolder>(
   target: T,
   names: string | readonly string[],
@@ -99,12 +126,11 @@ export function patchVary<T extends HeadersHolder>(
   }
   return change(target, 'vary', (field) => {
     const all = [...members(field), ...added]
-    const lower = all.map((name) => name.toLowerCase())
-    return all.includes('*') ? ['*'] : all.filter((_, at) => lower.indexOf(lower[at] ?? '') === at)
+    return all.includes('*') ? ['*'] : distinct(all)
   })
 }
 
-/** Tells every cache, the page cache too, not to keep a response. Gives `target` back. */
+/** Tells every cache, the page cache too, not to keep a response. Returns `target`. */
 export function neverCache<T extends HeadersHolder>(target: T): T {
   change(target, 'expires', () => [formatDate(0)])
   return patchCacheControl(target, {

@@ -1,10 +1,11 @@
 /** Which pages may be shown to another visitor, and what their headers then say. */
 import { randomId } from '../../basics/bytes.js'
 import { directivesOf, MAX_SECONDS, toSeconds } from '../headers/cache-control.js'
+import { credentialsIn, issuesCredential } from '../headers/credentials.js'
 import { formatDate } from '../headers/dates.js'
 import { statedAge, statedLifetime } from '../headers/freshness.js'
 import { varyNames } from '../headers/lists.js'
-import { isEndless, setsCookie } from '../headers/storable.js'
+import { isEndless } from '../headers/storable.js'
 import type { CachedResponse } from '../response-store.js'
 import { patchCacheControl, patchVary } from './patch.js'
 
@@ -23,13 +24,44 @@ export function forbidsSharing(response: Headers): boolean {
   return banned || varyNames(response).includes('*') || isEndless(response)
 }
 
-/** A visitor with `Authorization` neither gives nor gets a page, unless it is `public`. */
+/** Types that cannot hold an element with a nonce. */
+const INERT =
+  /^(image\/(?!svg)|audio\/|video\/|font\/|text\/(css|csv)|\w+\/[\w.+-]*(json|javascript))/i
+
+/** Whether a document of the response's type would need the nonce in a policy among `headers`. */
+export function hasNonce(response: Headers, headers = response): boolean {
+  const policies = ['content-security-policy', 'content-security-policy-report-only']
+  const found = policies.some((name) => /'nonce-/i.test(headers.get(name) ?? ''))
+  return found && !INERT.test(response.get('content-type') ?? '')
+}
+
+/** Whether a document uses a nonce, whose policy may be in a `<meta>` or be added further out. */
+export function usesNonce(response: Headers, body: Uint8Array): boolean {
+  if (!/html/i.test(response.get('content-type') ?? '')) return false
+  const text = new TextDecoder().decode(body)
+  return /<(script|style|link)\s(?:[^<>]*\s)?nonce=["']?[\w+/-]/i.test(text)
+}
+
+/** The request's credentials but `Cookie`, which most visitors send without being signed in. */
+export function tokensIn(request: Headers): string[] {
+  return credentialsIn(request).filter((name) => name !== 'cookie')
+}
+
+/**
+ * Whether a page may be stored from, or served to, a request. With a credential it must be
+ * `public`, or be kept for each value by `Vary`, which is not enough for `Authorization`
+ * (RFC 9111 §3.5).
+ */
 export function suits(request: Headers, response: Headers): boolean {
-  return !request.has('authorization') || directivesOf(response).has('public')
+  const tokens = tokensIn(request)
+  if (tokens.length === 0 || directivesOf(response).has('public')) return true
+  const varied = new Set(varyNames(response))
+  return tokens.every((name) => name !== 'authorization' && varied.has(name))
 }
 
 export function isShareable(request: Headers, response: Headers): boolean {
-  return !forbidsSharing(response) && !setsCookie(response) && suits(request, response)
+  const personal = issuesCredential(response) || hasNonce(response)
+  return !forbidsSharing(response) && !personal && suits(request, response)
 }
 
 /** For how many more milliseconds a page is good. */
@@ -38,8 +70,8 @@ export function lifetimeOf(response: Headers, ttl: number, now: number): number 
   return stated === undefined ? ttl : stated - statedAge(response)
 }
 
-/** Adds what a page that is about to be stored lacks: its lifetime, and a validator. */
-export function addCachingHeaders(response: Headers, lifetime: number, now: number): void {
+/** Adds the `max-age` and `Expires` that a page lacks. */
+export function addLifetime(response: Headers, lifetime: number, now: number): void {
   const directives = directivesOf(response)
   const seconds = toSeconds(lifetime)
   // A page that stays until it is purged must not stay for ever where no purge can reach it.
@@ -47,9 +79,20 @@ export function addCachingHeaders(response: Headers, lifetime: number, now: numb
     if (!directives.has('max-age')) patchCacheControl(response, { 'max-age': seconds })
     response.set('expires', formatDate(now + lifetime))
   }
+}
+
+/** Adds what else a page that is about to be stored lacks. */
+export function addEntityHeaders(response: Headers): void {
   // The headers go out before the body is known, so this names the render and not its bytes.
   if (!response.has('etag')) response.set('etag', `W/"${randomId()}"`)
   if (response.has('content-encoding')) patchVary(response, 'Accept-Encoding')
+}
+
+/** Dates a page by its render. Not so without a lifetime: browsers would guess one from the date. */
+export function addLastModified(response: Headers, renderedAt: number): void {
+  if (response.has('last-modified')) return
+  if (statedLifetime(response, directivesOf(response), false, renderedAt) === undefined) return
+  response.set('last-modified', formatDate(renderedAt))
 }
 
 /** Has browsers ask before every use, and proxies keep nothing. */

@@ -1,4 +1,4 @@
-import { ignore } from '../../basics/awaitable.js'
+import { type Awaitable, ignore, isThenable } from '../../basics/awaitable.js'
 import type { Load } from '../../store/in-flight-loads.js'
 import { deadline } from '../../store/writes.js'
 import { allTags, type CacheKey } from '../cache-key.js'
@@ -6,7 +6,16 @@ import { addCacheStatus, type Reason } from '../headers/cache-status.js'
 import { announcedLength, storableHeaders } from '../headers/storable.js'
 import type { CachedResponse, Head, ResponseStore } from '../response-store.js'
 import { patchVary } from './patch.js'
-import { addCachingHeaders, forbidsSharing, isShareable, lifetimeOf } from './policy.js'
+import {
+  addEntityHeaders,
+  addLastModified,
+  addLifetime,
+  forbidsSharing,
+  hasNonce,
+  isShareable,
+  lifetimeOf,
+  usesNonce,
+} from './policy.js'
 
 /** A request, whatever the server. */
 export interface PageRequest {
@@ -15,6 +24,8 @@ export interface PageRequest {
   /** The URL as the handler sees it, in parts, which may say more than `url` does. */
   readonly address: readonly string[]
   readonly headers: Headers
+  /** The response headers that earlier middleware has set. */
+  readonly inherited?: Headers
 }
 
 /**
@@ -46,6 +57,7 @@ export class Render {
   isComplete = false
   #settle: (outcome: Outcome) => void = ignore
   #admitted: { head: Head; expiresAt: number | null } | undefined
+  #tagged: Promise<true | undefined> | undefined
   readonly #requestedAt: number
 
   constructor(
@@ -72,7 +84,7 @@ export class Render {
    */
   admit(
     { status, statusText, headers }: Pick<Head, 'status' | 'statusText' | 'headers'>,
-    tags: () => readonly string[] | undefined,
+    tags: () => Awaitable<readonly string[] | undefined>,
     inherited: readonly string[] = [],
   ): boolean {
     const { responses, ttl, vary, limit, present } = this.settings
@@ -83,22 +95,26 @@ export class Render {
     let stored = status === 200 && shareable && lifetime > 0 && responses.isWritable
     stored &&= this.incoming.method === 'HEAD' || !(announcedLength(headers) > limit)
     if (stored) {
-      this.load.tags = allTags(tags(), this.cacheKey)
+      this.#tag(tags())
       stored = !this.load.isInvalidated
     }
+    // A handler's own 304 renews the visitor's copy, for as long as the page would be kept.
+    if (stored || (status === 304 && shareable && lifetime > 0))
+      addLifetime(headers, lifetime, receivedAt)
     if (stored) {
-      addCachingHeaders(headers, lifetime, receivedAt)
+      addEntityHeaders(headers)
       const kept = storableHeaders(headers)
       for (const name of inherited) kept.delete(name)
       const head = { status, statusText, headers: kept, requestedAt: this.#requestedAt, receivedAt }
       this.#admitted = { head, expiresAt: deadline(receivedAt, lifetime) }
-    } else if (forbidsSharing(headers)) {
+    } else if (forbidsSharing(headers) || hasNonce(headers)) {
       this.#settle('unshareable')
     } else {
       // Somebody else's render may well do better than one that ended in a 304 or was purged.
       this.#settle(status === 304 || this.load.isInvalidated ? 'failed' : 'refused')
     }
     if (shareable && (status === 200 || status === 304)) present(headers)
+    if (stored) addLastModified(headers, receivedAt)
     addCacheStatus(headers, { fwd: this.reason, stored })
     return stored
   }
@@ -110,8 +126,20 @@ export class Render {
     const { head, expiresAt } = this.#admitted
     const announced = this.incoming.method === 'HEAD' ? Number.NaN : announcedLength(head.headers)
     if (announced >= 0 && announced !== body.length) return this.#settle('failed')
+    if (usesNonce(head.headers, body)) return this.#settle('unshareable')
     this.isComplete = true
+    if (this.#tagged && !(await this.#tagged)) return this.#settle('refused')
     await this.settings.responses.save(this.cacheKey, this.load, { ...head, body }, expiresAt)
     this.#settle('stored')
+  }
+
+  /** The headers cannot wait for a promise of tags, so `finish` does, and its failure is reported. */
+  #tag(tags: Awaitable<readonly string[] | undefined>): void {
+    const apply = (given: readonly string[] | undefined): true => {
+      this.load.tags = allTags(given, this.cacheKey)
+      return true
+    }
+    if (!isThenable(tags)) apply(tags)
+    else this.#tagged = Promise.resolve(tags).then(apply).catch(this.settings.responses.report)
   }
 }

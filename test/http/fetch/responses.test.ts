@@ -162,8 +162,8 @@ describe('redirects', () => {
     expect([await text(), await text()]).toEqual(['/v1', '/v3'])
   })
 
-  test('with ttl, the whole way is a hit that knows where it led', async () => {
-    const { get, text, url, close } = await rig(moving(302), { ttl: '1m' })
+  test('with ttl, a permanent one is a hit that knows where it led', async () => {
+    const { get, text, url, close } = await rig(moving(301), { ttl: '1m' })
     await text()
     await close()
     const hit = (await get()).clone()

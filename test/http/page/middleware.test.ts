@@ -2,7 +2,8 @@ import { get } from 'node:http'
 import { connect, createServer } from 'node:http2'
 import { text as readText } from 'node:stream/consumers'
 import express from 'express'
-import { expect, onTestFinished, test } from 'vitest'
+import helmet from 'helmet'
+import { describe, expect, onTestFinished, test } from 'vitest'
 import { neverCache, patchVary } from '../../../src/http/index.js'
 import { cacheMiddleware } from '../../../src/http/node.js'
 import { latch, timedStore } from '../rig.js'
@@ -136,4 +137,49 @@ test('it serves the compatibility interface of node:http2', async () => {
   const client = connect(`http://127.0.0.1:${server.address().port}`)
   onTestFinished(() => client.close(() => server.close()))
   for (const _ of ['miss', 'hit']) expect(await readText(client.request().end())).toBe('page 1')
+})
+
+describe('behind helmet', () => {
+  let count = 0
+  const withNonce = helmet.contentSecurityPolicy({
+    directives: {
+      scriptSrc: [
+        (_, { locals }) => `'nonce-${Object.assign(locals, { nonce: `n${++count}` }).nonce}'`,
+      ],
+    },
+  })
+  const view = (_, response) => response.send(`runs ${response.locals.nonce}`)
+
+  test.each([
+    ['before', (cache) => [withNonce, cache]],
+    ['after', (cache) => [cache, withNonce]],
+  ])('with a nonce set %s the cache, every page matches its policy', async (_, order) => {
+    const { ask, store } = await site((app, cache) => app.use(...order(cache), view))
+    const nonces = new Set()
+    for (const _ of [1, 2]) {
+      const response = await ask()
+      const nonce = (await readText(response)).slice('runs '.length)
+      expect(response.headers['content-security-policy']).toContain(`'nonce-${nonce}'`)
+      expect(response.headers['cache-control']).toBeUndefined()
+      nonces.add(nonce)
+    }
+    expect([nonces.size, await store.count()]).toEqual([2, 0])
+  })
+
+  test('a page that was stored before the policy had a nonce is not served under it', async () => {
+    const policy = (request, ...rest) =>
+      request.headers.x ? withNonce(request, ...rest) : rest[1]()
+    const { text } = await site((app, cache, view) => app.use(policy, cache, view))
+    expect([await text(), await text('/', { x: 'on' })]).toEqual(['1', '2'])
+  })
+
+  test('JSON is stored despite a nonce, and so is a page under the default policy', async () => {
+    const json = (_, response) => response.json(++count)
+    const { text, ask } = await site((app, cache, view) =>
+      app.get('/json', withNonce, cache, json).use(helmet(), cache, view),
+    )
+    expect(await text('/json')).toBe(await text('/json'))
+    expect([await text(), await text()]).toEqual(['1', '1'])
+    expect((await ask()).headers['content-security-policy']).toContain("script-src 'self'")
+  })
 })

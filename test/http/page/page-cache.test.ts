@@ -112,6 +112,7 @@ describe.each(Object.keys(SERVERS))('%s', (name) => {
     pass(1e8)
     const hit = await get()
     expect([await hit.text(), hit.headers.has('cache-control')]).toEqual(['1', false])
+    expect(hit.headers.has('last-modified')).toBe(false)
   })
 
   test('the host, the path and the query are all part of the key', async () => {
@@ -175,7 +176,12 @@ describe.each(Object.keys(SERVERS))('%s', (name) => {
     [{ vary: 'Accept, *' }, {}],
     [{ 'set-cookie': 'id=1', 'cache-control': 'public, max-age=60' }, {}],
     [{ 'cache-control': 'max-age=60' }, { authorization: 'a' }],
-  ])('a page with %j for %j reaches nobody else, even who waits for it', async (headers, sent) => {
+    [{ vary: 'Authorization' }, { authorization: 'a' }],
+    [{}, { 'x-api-key': 'a' }],
+    [{ 'x-csrf-token': 'a' }, {}],
+    [{ 'content-security-policy-report-only': "script-src 'nonce-a'" }, {}],
+    [{ vary: Array.from({ length: 1001 }, (_, index) => `x${index}`).join() }, {}],
+  ])('a personal page reaches nobody else, even who waits for it: %#', async (headers, sent) => {
     const { text, release, arrived, store } = await slowSite(() => ({ headers }))
     const texts = Promise.all([text(sent), text(sent), text(sent)])
     await arrived(3)
@@ -198,6 +204,74 @@ describe.each(Object.keys(SERVERS))('%s', (name) => {
       '1',
       '1',
     ])
+  })
+
+  test.each([
+    ['x-api-key', {}],
+    ['x-api-key', { anonymousOnly: true }],
+    ['private-token', { anonymousOnly: () => true }],
+    ['x-forwarded-user', {}],
+  ])('a visitor with %s neither gives nor gets a page, with %j', async (header, options) => {
+    const { text } = await site({}, options)
+    const as = (value) => text({ [header]: value })
+    const texts = [await as('a'), await as('b'), await text(), await as('a'), await text()]
+    expect(texts).toEqual(['1', '2', '3', '4', '3'])
+  })
+
+  test('a page that varies by a credential is kept for each value', async () => {
+    const { text } = await site({ 'surrogate-key': 'a' }, { vary: ['X-API-Key'] })
+    const as = (key) => text({ 'x-api-key': key, 'sec-fetch-user': '?1' })
+    expect([await as('a'), await as('b'), await as('a')]).toEqual(['1', '2', '1'])
+  })
+
+  test('a page whose markup has a nonce is not stored, wherever its policy is', async () => {
+    const headers = { 'content-type': 'text/html' }
+    const { text } = await site((_, count) => ({ headers, body: `<script nonce="${count}">` }))
+    expect([await text(), await text()]).toEqual(['<script nonce="1">', '<script nonce="2">'])
+  })
+
+  test('a page is dated by its render, and is a 304 from that date on', async () => {
+    const { get, pass } = await site()
+    const date = new Date(START).toUTCString()
+    const miss = await get({ 'if-modified-since': date })
+    expect([await miss.text(), miss.headers.get('last-modified')]).toEqual(['1', date])
+    pass(30)
+    expect((await get()).headers.get('last-modified')).toBe(date)
+    expect((await get({ 'if-modified-since': date })).status).toBe(304)
+  })
+
+  test.each([
+    [{}, 'max-age=60', new Date(START + 60_000).toUTCString()],
+    [{ 'cache-control': 'private' }, 'private', null],
+  ])("a handler's own 304 with %j has %s, and is not stored", async (headers, value, expires) => {
+    const { get, store } = await site(() => ({
+      status: 304,
+      headers,
+      body: name === 'Hono' ? null : '',
+    }))
+    const { status, headers: sent } = await get()
+    expect([status, sent.get('cache-control'), sent.get('expires')]).toEqual([304, value, expires])
+    expect(await store.count()).toBe(0)
+  })
+
+  test('ignoreParams leaves parameters out of the key and out of a purge', async () => {
+    const { text, cache } = await site({}, { ignoreParams: ['utm_source'] })
+    const at = (query) => text({}, `/?${query}`)
+    expect([await at('utm_source=a'), await text(), await at('b&utm_source')]).toEqual([
+      '1',
+      '1',
+      '2',
+    ])
+    await cache.invalidate('/?utm_source=c&b')
+    expect([await at('b'), await text()]).toEqual(['3', '1'])
+  })
+
+  test('async tags are awaited, and a rejection is reported', async () => {
+    const { text, store } = await site({}, { tags: async () => ['tag'] })
+    expect([await text(), await text(), await store.evict('tag')]).toEqual(['1', '1', 1])
+    const failing = await site({}, { tags: () => Promise.reject(new Error('no tags')) })
+    expect([await failing.text(), await failing.text()]).toEqual(['1', '2'])
+    expect(failing.errors).not.toEqual([])
   })
 
   test('no credential reaches the file', async () => {

@@ -8,6 +8,14 @@ test.each([
   ['public', { private: false }, 'public'],
   ['max-age=30', { maxAge: 60_000 }, 'max-age=30'],
   ['max-age=90', { 'max-age': 60 }, 'max-age=60'],
+  ['no-cache=Set-Cookie', { noCache: 'Link' }, 'no-cache="Set-Cookie, Link"'],
+  ['private="A, B", private=C', { private: 'b, D' }, 'private="A, B, C, D"'],
+  ['no-cache', { noCache: 'Link' }, 'no-cache'],
+  ['no-cache=Link', { noCache: true }, 'no-cache'],
+  ['private=Set-Cookie', { public: true }, 'private=Set-Cookie, public'],
+  ['s-maxage=90, S-Maxage="30"', { sMaxage: '1h' }, 's-maxage=30'],
+  ['stale-if-error=30', { staleIfError: '1h' }, 'stale-if-error=30'],
+  ['max-age=30', { 'max-age': false, maxAge: '1m' }, 'max-age=60'],
   ['no-store', { noStore: false, immutable: undefined }, null],
   ['', { sMaxage: null, 'x-note': 'a "b", c' }, 's-maxage=2147483648, x-note="a \\"b\\", c"'],
 ])('%j patched with %j is %j', (before, patch, after) => {
@@ -49,4 +57,10 @@ test('what cannot be patched is refused, with the cure', () => {
   expect(() => neverCache(Response.error())).toThrow(/new Response\(response.body, response\)/)
   expect(() => neverCache(undefined)).toThrow(/a Response, Headers or/)
   expect(() => patchVary(new Headers(), ['a b'])).toThrow(/header names/)
+})
+
+test('a Vary of 200,000 names keeps them all', () => {
+  const names = Array.from({ length: 200_000 }, (_, index) => `x${index}`)
+  const headers = patchVary(new Headers({ vary: names.join() }), ['X0', 'Cookie'])
+  expect(headers.get('vary').split(', ')).toHaveLength(200_001)
 })
