@@ -3,7 +3,7 @@
  * Node, Deno and Bun that name is `isocache` itself, whose declarations serve both.
  */
 import { drivers } from './api/drivers/lite.js'
-import { openWith } from './api/open.js'
+import { createStoreWith, openWith } from './api/open.js'
 import { regionsWith } from './api/regions.js'
 import { schemesOf } from './api/registry.js'
 import { scacheWith } from './api/scache.js'
@@ -12,6 +12,9 @@ import type * as main from './index.js'
 export * from './api/exports.js'
 
 export const open: typeof main.open = (location, options) => openWith(drivers, location, options)
+
+export const createStore: typeof main.createStore = (location, options) =>
+  createStoreWith(drivers, location, options)
 
 export const backends: typeof main.backends = () => schemesOf(drivers)
 

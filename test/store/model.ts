@@ -19,8 +19,8 @@ const OPERATIONS = {
     map.set(key, entry)
   },
   async setWithoutWaiting({ store, map, key, entry, options, isSqlite }) {
-    const writer = isSqlite ? store.sync : store
-    writer.set(key, entry.value, options)
+    if (isSqlite) store.sync.set(key, entry.value, options)
+    else await store.set(key, entry.value, options)
     map.set(key, entry)
   },
   async setMany({ store, map, keys, entry, options }) {

@@ -28,6 +28,8 @@ export interface Position {
 }
 
 export const NOWHERE: Position = { id: undefined, next: 0 }
+/** There was no database at all. */
+export const ABSENT: Position = { id: undefined, next: 0 }
 
 /** Returns the end of the log, and the changes since `from` if anybody has written since. */
 export async function readLog(
@@ -48,7 +50,8 @@ export async function readLog(
     promisifyRequest(store.get(ID)),
     promisifyRequest(store.openCursor(IDBKeyRange.upperBound(ID, true), 'prev')),
   ])
-  return [{ id, next: last?.value[1] ?? 0 }, RESET]
+  const isStillEmpty = from === ABSENT && id && !last
+  return [{ id, next: last?.value[1] ?? 0 }, isStillEmpty ? undefined : RESET]
 }
 
 export function startLog(store: IDBObjectStore): string {

@@ -3,7 +3,7 @@ import type { BackendOptions, Change } from '../backend.js'
 import { IdbConnection, type Schema } from '../indexeddb/connection.js'
 import { Peers } from '../indexeddb/peers.js'
 import type { Transaction } from '../indexeddb/transaction.js'
-import { appendLog, eraseLog, NOWHERE, readLog, startLog } from './change-log.js'
+import { ABSENT, appendLog, eraseLog, NOWHERE, readLog, startLog } from './change-log.js'
 import { Access, type Database, type DatabaseListener, type Records } from './database.js'
 import { IdbRecords, INDEX } from './idb-records.js'
 import { MemoryRecords } from './memory-records.js'
@@ -108,7 +108,9 @@ export class IdbDatabase implements Database {
     }
 
     const changes = await work(records)
-    if (!isBlind && !records.hasWritten && changes.length === 0) {
+    // A blind attempt has yet to be checked. A log that was erased is started again at once.
+    const needsRecord = isBlind || (access >= Access.write && !full && !this.#position.id)
+    if (!needsRecord && !records.hasWritten && changes.length === 0) {
       transaction.commit()
       return true
     }
@@ -129,8 +131,8 @@ export class IdbDatabase implements Database {
 
   /** There is no database, so the work sees an empty one. */
   async #readNothing(work: Work): Promise<void> {
-    if (this.#position.id) this.#listener.changed([{ type: 'reset' }])
-    this.#position = NOWHERE
+    if (this.#position !== ABSENT) this.#listener.changed([{ type: 'reset' }])
+    this.#position = ABSENT
     await work(new MemoryRecords())
   }
 }

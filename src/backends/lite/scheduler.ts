@@ -94,7 +94,9 @@ export class Scheduler {
   }
 
   async #transact(first: Waiting[]): Promise<void> {
-    const access = first.reduce((all, { task }) => all | task.access, 0)
+    // A large write is too costly to make on the chance that no other tab has written.
+    const least = (first[0]?.task.bytes ?? 0) > MOST_BYTES ? Access.latest : Access.read
+    const access = first.reduce<number>((all, { task }) => all | task.access, least)
     let group = first
     let released = first[0]?.task.released?.then(() => {
       released = undefined
