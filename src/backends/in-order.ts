@@ -8,85 +8,88 @@ import type { Address, Backend } from './backend.js'
 import { purgeRows, readHead, readMany } from './fallbacks.js'
 
 /** Settles when a call is over. It rejects only if the server was away. */
-type Turn = Promise<unknown>
+type Completion = Promise<unknown>
 
 /** The calls under way on one key: the last write, and the reads since. */
-interface Lane {
-  write: Turn | undefined
-  readonly reads: Set<Turn>
+interface KeyQueue {
+  write: Completion | undefined
+  readonly reads: Set<Completion>
 }
 
-class Order {
-  readonly #lanes = new Map<string, Lane>()
-  readonly #writes = new Set<Turn>()
+class CallOrder {
+  readonly #queues = new Map<string, KeyQueue>()
+  readonly #writes = new Set<Completion>()
   /** The last removal of many keys, by collection. */
-  readonly #purges = new Map<string, Turn>()
+  readonly #purges = new Map<string, Completion>()
 
   onKeys<T>(addresses: readonly Address[], writes: boolean, call: () => Awaitable<T>): Promise<T> {
-    const earlier = new Set<Turn | undefined>()
-    const lanes = new Map<string, Lane>()
+    const earlier = new Set<Completion | undefined>()
+    const queues = new Map<string, KeyQueue>()
     for (const { collection, key } of addresses) {
       const id = JSON.stringify([collection, key])
-      const lane = this.#lanes.get(id) ?? { write: undefined, reads: new Set() }
-      lanes.set(id, lane)
-      earlier.add(this.#purges.get(collection)).add(lane.write)
-      if (writes) for (const read of lane.reads) earlier.add(read)
+      const queue = this.#queues.get(id) ?? { write: undefined, reads: new Set() }
+      queues.set(id, queue)
+      earlier.add(this.#purges.get(collection)).add(queue.write)
+      if (writes) for (const read of queue.reads) earlier.add(read)
     }
-    const result = behind(earlier, call)
-    const turn = turnOf(result, () => {
-      this.#writes.delete(turn)
-      for (const [id, lane] of lanes) {
-        lane.reads.delete(turn)
-        if (lane.write === turn) lane.write = undefined
-        if (!lane.write && lane.reads.size === 0 && this.#lanes.get(id) === lane) {
-          this.#lanes.delete(id)
+    const result = runAfter(earlier, call)
+    const completion = completionOf(result, () => {
+      this.#writes.delete(completion)
+      for (const [id, queue] of queues) {
+        queue.reads.delete(completion)
+        if (queue.write === completion) queue.write = undefined
+        if (!queue.write && queue.reads.size === 0 && this.#queues.get(id) === queue) {
+          this.#queues.delete(id)
         }
       }
     })
-    if (writes) this.#writes.add(turn)
-    for (const [id, lane] of lanes) {
-      this.#lanes.set(id, lane)
+    if (writes) this.#writes.add(completion)
+    for (const [id, queue] of queues) {
+      this.#queues.set(id, queue)
       if (writes) {
-        lane.write = turn
-        lane.reads.clear()
-      } else lane.reads.add(turn)
+        queue.write = completion
+        queue.reads.clear()
+      } else queue.reads.add(completion)
     }
     return result
   }
 
   afterWrites<T>(call: () => Awaitable<T>): Promise<T> {
-    return behind(new Set([...this.#writes, ...this.#purges.values()]), call)
+    return runAfter(new Set([...this.#writes, ...this.#purges.values()]), call)
   }
 
   onCollection<T>(collection: string, call: () => Awaitable<T>): Promise<T> {
-    const result = behind(new Set([...this.#writes, this.#purges.get(collection)]), call)
-    const turn = turnOf(result, () => {
-      if (this.#purges.get(collection) === turn) this.#purges.delete(collection)
+    const result = runAfter(new Set([...this.#writes, this.#purges.get(collection)]), call)
+    const completion = completionOf(result, () => {
+      if (this.#purges.get(collection) === completion) this.#purges.delete(collection)
     })
-    this.#purges.set(collection, turn)
+    this.#purges.set(collection, completion)
     return result
   }
 }
 
-async function behind<T>(earlier: Set<Turn | undefined>, call: () => Awaitable<T>): Promise<T> {
+async function runAfter<T>(
+  earlier: Set<Completion | undefined>,
+  call: () => Awaitable<T>,
+): Promise<T> {
   earlier.delete(undefined)
   if (earlier.size > 0) await Promise.all(earlier)
   return call()
 }
 
 /** Those who wait share an outage, so that they do not each wait out a timeout of their own. */
-function turnOf(result: Promise<unknown>, end: () => void): Turn {
-  const turn = result.then(end, (error) => {
+function completionOf(result: Promise<unknown>, end: () => void): Completion {
+  const completion = result.then(end, (error) => {
     end()
     if (hasCode(error, 'UNAVAILABLE')) throw error
   })
-  turn.catch(ignore)
-  return turn
+  completion.catch(ignore)
+  return completion
 }
 
 /** `backend`, with the calls that touch the same entries made one after the other. */
 export function inOrder(backend: Backend): Backend {
-  const order = new Order()
+  const order = new CallOrder()
   const { expire, usage, collections, watch, volume, check, compact, configure } = backend
   const read = <T>(collection: string, keys: readonly string[], call: () => Awaitable<T>) =>
     order.onKeys(
