@@ -2,10 +2,11 @@
  * A store sees its own writes at once, awaited or not. Where a call takes several round trips or
  * one of several connections, that needs the calls on a key to take effect in the order made.
  */
-import { type Awaitable, ignore } from '../basics/awaitable.js'
+import { type Awaitable, after, ignore } from '../basics/awaitable.js'
 import { hasCode } from '../basics/errors.js'
-import type { Address, Backend } from './backend.js'
+import type { Address, Backend, EntryHead, Query } from './backend.js'
 import { purgeRows, readHead, readMany } from './fallbacks.js'
+import { selects, selectsKey } from './selection.js'
 
 /** Settles when a call is over. It rejects only if the server was away. */
 type Completion = Promise<unknown>
@@ -19,8 +20,8 @@ interface KeyQueue {
 class CallOrder {
   readonly #queues = new Map<string, KeyQueue>()
   readonly #writes = new Set<Completion>()
-  /** The last removal of many keys, by collection. */
-  readonly #purges = new Map<string, Completion>()
+  /** The removals of many keys that are under way. */
+  readonly #purges = new Map<Completion, Query>()
 
   onKeys<T>(addresses: readonly Address[], writes: boolean, call: () => Awaitable<T>): Promise<T> {
     const earlier = new Set<Completion | undefined>()
@@ -29,8 +30,13 @@ class CallOrder {
       const id = JSON.stringify([collection, key])
       const queue = this.#queues.get(id) ?? { write: undefined, reads: new Set() }
       queues.set(id, queue)
-      earlier.add(this.#purges.get(collection)).add(queue.write)
+      earlier.add(queue.write)
       if (writes) for (const read of queue.reads) earlier.add(read)
+      for (const [purge, query] of this.#purges) {
+        // A read need not wait if it can tell what the purge will remove.
+        const waits = writes || query.limit !== undefined
+        if (waits && query.collection === collection && selectsKey(query, key)) earlier.add(purge)
+      }
     }
     const result = runAfter(earlier, call)
     const completion = completionOf(result, () => {
@@ -54,16 +60,37 @@ class CallOrder {
     return result
   }
 
-  afterWrites<T>(call: () => Awaitable<T>): Promise<T> {
-    return runAfter(new Set([...this.#writes, ...this.#purges.values()]), call)
+  /** Reads entries, and leaves out those that an earlier purge is about to remove. */
+  read<T extends EntryHead>(
+    collection: string,
+    keys: readonly string[],
+    call: () => Awaitable<Array<T | undefined>>,
+  ): Promise<Array<T | undefined>> {
+    const addresses = keys.map((key) => ({ collection, key }))
+    if (this.#purges.size === 0) return this.onKeys(addresses, false, call)
+    const earlier = [...this.#purges].filter(([, query]) => query.collection === collection)
+    return this.onKeys(addresses, false, async () => {
+      const running = earlier.filter(([purge]) => this.#purges.has(purge))
+      return (await call()).map((entry, at) =>
+        running.some(([, query]) => entry && selects(query, keys[at] as string, entry))
+          ? undefined
+          : entry,
+      )
+    })
   }
 
-  onCollection<T>(collection: string, call: () => Awaitable<T>): Promise<T> {
-    const result = runAfter(new Set([...this.#writes, this.#purges.get(collection)]), call)
-    const completion = completionOf(result, () => {
-      if (this.#purges.get(collection) === completion) this.#purges.delete(collection)
-    })
-    this.#purges.set(collection, completion)
+  afterWrites<T>(call: () => Awaitable<T>): Promise<T> {
+    return runAfter(new Set([...this.#writes, ...this.#purges.keys()]), call)
+  }
+
+  purge<T>(query: Query, call: () => Awaitable<T>): Promise<T> {
+    const earlier = new Set(this.#writes)
+    for (const [purge, { collection }] of this.#purges) {
+      if (collection === query.collection) earlier.add(purge)
+    }
+    const result = runAfter(earlier, call)
+    const completion = completionOf(result, () => this.#purges.delete(completion))
+    this.#purges.set(completion, query)
     return result
   }
 }
@@ -91,12 +118,12 @@ function completionOf(result: Promise<unknown>, end: () => void): Completion {
 export function inOrder(backend: Backend): Backend {
   const order = new CallOrder()
   const { expire, usage, collections, watch, volume, check, compact, configure } = backend
-  const read = <T>(collection: string, keys: readonly string[], call: () => Awaitable<T>) =>
-    order.onKeys(
-      keys.map((key) => ({ collection, key })),
-      false,
-      call,
-    )
+  const readOne = async <T extends EntryHead>(
+    collection: string,
+    key: string,
+    call: () => Awaitable<T | undefined>,
+  ): Promise<T | undefined> =>
+    (await order.read(collection, [key], () => after(call(), (it) => [it])))[0]
   const afterWrites =
     <A extends unknown[], T>(method: (...args: A) => Awaitable<T>) =>
     (...args: A): Promise<T> =>
@@ -105,17 +132,17 @@ export function inOrder(backend: Backend): Backend {
   return {
     name: backend.name,
     capabilities: backend.capabilities,
-    get: (collection, key) => read(collection, [key], () => backend.get(collection, key)),
-    head: (collection, key) => read(collection, [key], () => readHead(backend, collection, key)),
+    get: (collection, key) => readOne(collection, key, () => backend.get(collection, key)),
+    head: (collection, key) => readOne(collection, key, () => readHead(backend, collection, key)),
     getMany: (collection, keys) =>
-      read(collection, keys, () => readMany(backend, collection, keys)),
+      order.read(collection, keys, () => readMany(backend, collection, keys)),
     scan: (scan) => afterWrites(backend.scan(scan)),
     commit: (batch) =>
       order.onKeys([...batch.operations, ...(batch.checks ?? [])], true, () =>
         backend.commit(batch),
       ),
     inTurn: (addresses, work) => order.onKeys(addresses, true, () => work(backend)),
-    purge: (query) => order.onCollection(query.collection, () => purgeRows(backend, query)),
+    purge: (query) => order.purge(query, () => purgeRows(backend, query)),
     close: () => backend.close(),
     expire: expire && afterWrites(expire),
     usage: usage && afterWrites(usage),
