@@ -157,3 +157,11 @@ describeWith('memcached', 'a small Memcached', () => {
     expect(await store.has('key')).toBe(false)
   })
 })
+
+describeWith('memcached', 'a Memcached that speaks only the text protocol', () => {
+  const server = useMemcached(64, ['-Bascii'])
+
+  it('is refused at open, with the cause', async () => {
+    await expect(openStore(`memcached://${server.address}`)).rejects.toThrow(/binary protocol/)
+  })
+})

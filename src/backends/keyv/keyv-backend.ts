@@ -142,6 +142,7 @@ export class KeyvBackend<Adapter extends KeyvStorage> implements Backend {
     const { timeout, report } = options
     return new Link({
       ...this.#source,
+      ping: (adapter) => adapter.get(this.#folderOf('')),
       timeout,
       onLost: (error, noticed) => noticed || report(error),
     })

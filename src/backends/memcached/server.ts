@@ -4,13 +4,16 @@ import { CacheError } from '../../basics/errors.js'
 import { type Connection, Link } from '../servers/link.js'
 import type { Host, ServerLocation } from '../servers/location.js'
 
-const OPCODES = { get: 0x00, set: 0x01, add: 0x02, delete: 0x04, noop: 0x0a, touch: 0x1c }
+const OPCODES = { get: 0x00, set: 0x01, add: 0x02, delete: 0x04, touch: 0x1c }
 const OK = 0x00
 /** Not found, exists, not stored: the ways in which a condition fails. */
 const REFUSALS = [0x01, 0x02, 0x05]
 const TOO_LARGE = 0x03
 const OUT_OF_MEMORY = 0x82
 const CAS_OFFSET = 16
+const RESPONSE_MAGIC = 0x81
+/** The line break makes a server that speaks only the text protocol answer, rather than wait. */
+const PING_KEY = 'ping\r\n'
 
 /** memjs takes seconds, and has no way to leave the timing to its caller. */
 const NO_TIMEOUT = { timeout: 2_000_000, conntimeout: 2_000_000, keepAlive: true }
@@ -43,6 +46,8 @@ export interface Item {
   readonly cas: Buffer
 }
 
+type Command = keyof typeof OPCODES
+
 interface Request {
   readonly extras?: Buffer
   readonly value?: Uint8Array
@@ -64,11 +69,12 @@ export class Server {
       secrets: location.secrets,
       timeout,
       connect: (lost) => connectTo(memjs, host, location, lost),
+      ping: (server) => this.#request(server, 'get', PING_KEY),
     })
   }
 
   async ping(): Promise<void> {
-    await this.#send('noop', '')
+    await this.#send('get', PING_KEY)
   }
 
   async get(name: string): Promise<Item | undefined> {
@@ -99,26 +105,29 @@ export class Server {
     return this.#link.close()
   }
 
-  #send(
-    command: keyof typeof OPCODES,
+  #send(command: Command, name: string, request?: Request): Promise<Response | undefined> {
+    return this.#link.run((server) => this.#request(server, command, name, request))
+  }
+
+  async #request(
+    server: MemjsServer,
+    command: Command,
     name: string,
     { extras = NOTHING, value = NOTHING, cas }: Request = {},
   ): Promise<Response | undefined> {
-    return this.#link.run(async (server) => {
-      this.#lastId = (this.#lastId % 2 ** 30) + 1
-      const id = this.#lastId
-      const body = Buffer.from(value.buffer, value.byteOffset, value.length)
-      const request = this.#memjs.Utils.makeRequestBuffer(OPCODES[command], name, extras, body, id)
-      cas?.copy(request, CAS_OFFSET)
-      const response = await new Promise<Response>((resolve) => {
-        server.onResponse(id, resolve)
-        server.write(request)
-      })
-      const { status } = response.header
-      if (status === OK) return response
-      if (REFUSALS.includes(status)) return undefined
-      throw this.#failure(status, String(response.val))
+    this.#lastId = (this.#lastId % 2 ** 30) + 1
+    const id = this.#lastId
+    const body = Buffer.from(value.buffer, value.byteOffset, value.length)
+    const request = this.#memjs.Utils.makeRequestBuffer(OPCODES[command], name, extras, body, id)
+    cas?.copy(request, CAS_OFFSET)
+    const response = await new Promise<Response>((resolve) => {
+      server.onResponse(id, resolve)
+      server.write(request)
     })
+    const { status } = response.header
+    if (status === OK) return response
+    if (REFUSALS.includes(status)) return undefined
+    throw this.#failure(status, String(response.val))
   }
 
   #failure(status: number, text: string): Error {
@@ -142,6 +151,11 @@ function connectTo(
   server.onError(-1, lost)
   const ready = new Promise<MemjsServer>((resolve) => server.sock(false, () => resolve(server)))
   const socket = server._socket?.unref().setNoDelay()
+  socket?.prependOnceListener('data', (data: Buffer) => {
+    if (data[0] === RESPONSE_MAGIC) return
+    const cure = 'Start it with -B auto, or connect to it without a text-only proxy'
+    lost(new Error(`it does not speak the binary protocol. ${cure}`))
+  })
   socket?.on('close', () => lost(new Error('the connection was closed')))
   return { ready, close: () => socket?.destroy() }
 }

@@ -1,7 +1,8 @@
 import { ignore } from '../../basics/awaitable.js'
 import { CacheError, closed, messageOf } from '../../basics/errors.js'
-import { startTimer } from '../../basics/time.js'
+import { inBackground, startTimer } from '../../basics/time.js'
 import { withTimeout } from '../../basics/timeout.js'
+import { CircuitBreaker } from './circuit-breaker.js'
 
 /** Time is counted in steps, so that a pause of this process is not blamed on the server. */
 const STEPS = 8
@@ -21,14 +22,17 @@ export interface Endpoint<Client> {
   readonly timeout: number
   /** The connection must not keep the process alive, and calls `lost` when it breaks. */
   connect(lost: (cause: unknown) => void): Connection<Client>
+  /** A request that shows that the server answers, where a ready connection does not. */
+  ping?(client: Client): unknown
   /** Hangs up after so many idle milliseconds, for a client that does keep the process alive. */
   readonly linger?: number | undefined
   onLost?(error: CacheError, noticed: boolean): void
 }
 
 /**
- * The way to one server. It connects when there is a request, and anew after a failure; it fails
- * requests that get no answer; and it keeps the process alive just while there are some.
+ * The connection to one server. It connects when there is a request, and again after a failure.
+ * It fails requests that get no answer, and then later ones at once until the server is back. It
+ * keeps the process alive only while there are requests.
  */
 export class Link<Client> {
   readonly #endpoint: Endpoint<Client>
@@ -40,6 +44,7 @@ export class Link<Client> {
   #connection: Connection<Client> | undefined
   #timer: ReturnType<typeof setTimeout> | undefined
   #closed = false
+  readonly #breaker = new CircuitBreaker(() => this.#send((it) => this.#endpoint.ping?.(it)))
 
   constructor(endpoint: Endpoint<Client>) {
     this.#endpoint = endpoint
@@ -47,6 +52,11 @@ export class Link<Client> {
 
   /** Whatever goes wrong is `UNAVAILABLE`, unless `request` throws a `CacheError` of its own. */
   run<T>(request: (client: Client) => T | PromiseLike<T>): Promise<T> {
+    if (!this.#breaker.isOpen || this.#closed) return this.#send(request)
+    return this.#breaker.admit().then(() => this.#send(request))
+  }
+
+  #send<T>(request: (client: Client) => T | PromiseLike<T>): Promise<T> {
     if (this.#closed) return Promise.reject(closed())
     return new Promise<T>((resolve, reject) => {
       const connection = this.#connection ?? this.#connect()
@@ -125,8 +135,14 @@ export class Link<Client> {
   #wait(steps: number): void {
     const { timeout } = this.#endpoint
     clearTimeout(this.#timer)
-    if (steps === 0) this.drop(new Error(`no answer in ${timeout} ms`))
-    else this.#timer = startTimer(() => this.#wait(steps - 1), timeout / (STEPS + 1))
+    if (steps === 0) {
+      const error = this.#explain(new Error(`no answer in ${timeout} ms`))
+      this.#breaker.open(error)
+      this.drop(error)
+      return
+    }
+    this.#timer = startTimer(() => this.#wait(steps - 1), timeout / (STEPS + 1))
+    if (this.#breaker.isOpen) inBackground(this.#timer)
   }
 
   #explain(cause: unknown): CacheError {
@@ -139,7 +155,7 @@ export class Link<Client> {
     const bare = Object.assign(new Error(reason), { code: (cause as { code?: unknown })?.code })
     return new CacheError(
       'UNAVAILABLE',
-      `Cannot use ${label} (${reason}). Check the server and the location; the next call tries again.`,
+      `Cannot use ${label} (${reason}). Check the server and the location. The store reconnects by itself.`,
       { cause: secrets.length > 0 ? bare : cause },
     )
   }

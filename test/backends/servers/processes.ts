@@ -152,9 +152,17 @@ export function useRedisCluster() {
   return { nodes, settled }
 }
 
-export function useMemcached(megabytes = 256) {
+export function useMemcached(megabytes = 256, flags = []) {
   const server = useServer('memcached', ({ port }) => ({
-    args: [`-l${HOST}`, `-p${port}`, '-U0', '-t1', `-m${megabytes}`, ...(isRoot ? ['-uroot'] : [])],
+    args: [
+      `-l${HOST}`,
+      `-p${port}`,
+      '-U0',
+      '-t1',
+      `-m${megabytes}`,
+      ...flags,
+      ...(isRoot ? ['-uroot'] : []),
+    ],
   }))
   return Object.assign(server, {
     /** Sends a line of the text protocol, and gives the answer. */
