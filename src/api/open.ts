@@ -69,14 +69,16 @@ function prepare(
   const backendOptions = { durability, onCorrupt, readOnly, timeout, wasm, report: errors.report }
 
   const openBackend = (): Promise<Backend> =>
-    connect(drivers, target, settings.shards, backendOptions).catch((error) => {
-      const unreachable = (['IO', 'QUOTA', 'TIMEOUT', 'UNAVAILABLE'] as const).some((code) =>
-        hasCode(error, code),
-      )
-      if (!settings.fallback || !unreachable) throw error
-      errors.insist(error)
-      return connect(drivers, parseLocation('memory:'), 1, backendOptions)
-    })
+    connect(drivers, target, settings, { ...backendOptions, client: settings.client }).catch(
+      (error) => {
+        const unreachable = (['IO', 'QUOTA', 'TIMEOUT', 'UNAVAILABLE'] as const).some((code) =>
+          hasCode(error, code),
+        )
+        if (!settings.fallback || !unreachable) throw error
+        errors.insist(error)
+        return connect(drivers, parseLocation('memory:'), {}, backendOptions)
+      },
+    )
   const storeOn: Steps['storeOn'] = (backend) => {
     const session = new Session(backend, errors, readOnly, timeout)
     return new Store(createContext(session, settings.collection ?? DEFAULT_COLLECTION, settings))

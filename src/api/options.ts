@@ -1,9 +1,18 @@
 import type { WasmSource } from '../backends/backend.js'
-import { aBoolean, aFunction, oneOf, type Rules, rule } from '../basics/arguments.js'
+import {
+  aBoolean,
+  aDuration,
+  aFunction,
+  checkOptions,
+  oneOf,
+  type Rules,
+  rule,
+} from '../basics/arguments.js'
 import { type CacheError, invalid } from '../basics/errors.js'
-import { toMilliseconds } from '../basics/time.js'
+import { type Duration, toMilliseconds } from '../basics/time.js'
 import {
   aCollectionName,
+  aLimit,
   COLLECTION_RULES,
   type CollectionOptions,
   type Schemas,
@@ -31,8 +40,22 @@ export interface OpenOptions<S = Schema, K = Schemas> extends CollectionOptions<
   fallback?: 'memory' | undefined
   /** A listener for the `error` event, from before the store is open. */
   onError?: ((error: CacheError) => void) | undefined
+  /** A tier in this process's memory, in front of a server. SQLite needs none, and ignores it. */
+  local?: LocalOptions | undefined
+  /** Your own Redis client, `pg` pool or `MongoClient`. The store does not close it. */
+  client?: object | undefined
   /** SQLite's WASM, instead of the built-in copy. */
   wasm?: WasmSource | undefined
+}
+
+/** The bounds of the `local` tier. */
+export interface LocalOptions {
+  /** The most bytes of keys and values. Default: 64 MiB. */
+  maxBytes?: number | undefined
+  /** Default: 100,000. */
+  maxEntries?: number | undefined
+  /** How long a copy is served. Required on a backend that cannot watch. */
+  ttl?: Duration | undefined
 }
 
 export const OPEN_RULES: Rules = {
@@ -50,6 +73,9 @@ export const OPEN_RULES: Rules = {
   },
   fallback: oneOf('memory'),
   onError: aFunction,
+  local: (value, name) =>
+    checkOptions(value, { maxBytes: aLimit, maxEntries: aLimit, ttl: aDuration }, name),
+  client: rule('a client object', (value) => Object(value) === value),
   wasm: rule(
     'a URL, a path, bytes or a WebAssembly.Module',
     (value) =>

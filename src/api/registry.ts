@@ -6,6 +6,7 @@ import { CacheError, invalid, show } from '../basics/errors.js'
 import type { Drivers } from './drivers/drivers.js'
 import { LOCAL_SCHEMES, localStoreAt } from './local-store.js'
 import { isLocation, type Location, pathOf } from './location.js'
+import type { OpenOptions } from './options.js'
 
 const openNull: BackendFactory = (location) => {
   // Called to refuse unknown parameters.
@@ -42,22 +43,31 @@ export function schemesOf(drivers: Drivers): string[] {
 export async function connect(
   drivers: Drivers,
   target: Location | Backend,
-  shards: number | undefined,
+  { shards, local }: OpenOptions,
   options: BackendOptions,
 ): Promise<Backend> {
-  if (!isLocation(target)) {
+  let backend: Backend
+  if (isLocation(target)) {
+    const { scheme = 'sqlite' } = target
+    const factory = factoriesOf(drivers).get(scheme)
+    const isLocal = scheme === 'app' || LOCAL_SCHEMES.includes(scheme)
+    if (!factory && !isLocal) throw unknownScheme(drivers, scheme)
+    if (
+      options.client &&
+      !registered.has(scheme) &&
+      !/^(redis|postgres|mongodb|null)/.test(scheme)
+    ) {
+      throw invalid('With client, the location', "'redis:', 'postgres:' or 'mongodb:'", scheme)
+    }
+    if (!factory) return drivers.openLocal(localStoreAt(target), shards, options)
+    refuseShards(shards)
+    backend = await factory(target.rest, options)
+  } else {
     refuseShards(shards)
     target.configure?.(options)
-    return target
+    backend = target
   }
-  const { scheme = 'sqlite' } = target
-  const factory = factoriesOf(drivers).get(scheme)
-  if (factory) {
-    refuseShards(shards)
-    return factory(target.rest, options)
-  }
-  if (scheme !== 'app' && !LOCAL_SCHEMES.includes(scheme)) throw unknownScheme(drivers, scheme)
-  return drivers.openLocal(localStoreAt(target), shards, options)
+  return local && drivers.addLocalTier ? drivers.addLocalTier(backend, local) : backend
 }
 
 export function refuseShards(shards = 1): void {

@@ -227,6 +227,8 @@ export interface BackendOptions {
   /** Milliseconds to wait for a lock or a server. */
   readonly timeout: number
   readonly wasm?: WasmSource | undefined
+  /** The user's own client of the server, which the backend must not close. */
+  readonly client?: object | undefined
   /** Reports a failure that no call is waiting for. */
   readonly report: (error: CacheError) => void
 }

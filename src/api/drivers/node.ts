@@ -6,6 +6,7 @@ import { invalid } from '../../basics/errors.js'
 import { resolvePath } from '../../platform/paths.js'
 import { pathOf } from '../location.js'
 import type { Drivers } from './drivers.js'
+import { addLocalTier } from './local-tier.js'
 import { openSqlite } from './sqlite.js'
 
 function lazily(load: () => Promise<{ openBackend: BackendFactory }>): BackendFactory {
@@ -35,6 +36,7 @@ export const drivers: Drivers = {
     openSqlite(store, shards, options, (name) =>
       store.medium === 'file' ? new FileStorage(name, options) : openIndexedDb(name, options),
     ),
+  addLocalTier,
   schemes: {
     dir,
     redis,

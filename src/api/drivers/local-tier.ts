@@ -1,0 +1,17 @@
+import type { Backend } from '../../backends/backend.js'
+import { toMilliseconds } from '../../basics/time.js'
+import type { LocalOptions } from '../options.js'
+
+/** Closes `server` if it cannot have a local tier. */
+export async function addLocalTier(
+  server: Backend,
+  { maxBytes = 64 * 2 ** 20, maxEntries = 100_000, ttl = null }: LocalOptions,
+): Promise<Backend> {
+  try {
+    const { withLocalTier } = await import('../../backends/local/local-tier.js')
+    return withLocalTier(server, { maxBytes, maxEntries, ttl: toMilliseconds(ttl, 'ttl') })
+  } catch (error) {
+    await server.close()
+    throw error
+  }
+}
