@@ -22,6 +22,8 @@ let loader = source('dist/sql-wasm-browser.js').toString()
 loader = cut(loader, '// This bit below is copied', undefined, '')
 // We call SQLite's C functions directly, so sql.js's own classes and constants are dead weight.
 loader = cut(loader, ',da={SQLITE_ABORT', 'var ua="./this.program"', ';')
+// Jest's jsdom has no TextDecoder, and the loader decodes only its own short ASCII names.
+loader = cut(loader, 'new TextDecoder', ',', '{decode:(bytes)=>String.fromCharCode(...bytes)}')
 
 writeFileSync(
   target('loader.js'),

@@ -130,7 +130,10 @@ export class Store<V = unknown, K = NoKeys, W = unknown>
     })
   }
 
-  /** Stores the bytes of a blob or a stream. `get` gives them back as a `Uint8Array`. */
+  /**
+   * Stores the bytes of a blob or a stream. `get` returns a `File`, or a `Blob` that has a type, as
+   * one again, and anything else as a `Uint8Array`.
+   */
   setStream(key: string, source: ByteSource, options?: SetOptions): Promise<void> {
     return setStream(this.#context, key, source, options)
   }

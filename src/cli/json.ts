@@ -1,5 +1,6 @@
 /** JSON as other programs write it, and as they can read it. */
 import { bytesOf, randomId } from '../basics/bytes.js'
+import { propertiesToShow } from '../values/properties-to-show.js'
 
 /**
  * `JSON.parse`, but with Python's bare `NaN` and `Infinity`, and with a `BigInt` for an integer
@@ -40,6 +41,12 @@ function endOfString(text: string, start: number): number {
 
 /** The nearest plain JSON to any stored value. Types are lost; `export` is what keeps them. */
 export function toJson(value: unknown): string {
+  // One object for each, so that `JSON.stringify` still notices a cycle.
+  const standIns = new Map<object, object>()
+  const shown = (part: Error | Blob): object | undefined => {
+    if (!standIns.has(part)) standIns.set(part, propertiesToShow(part))
+    return standIns.get(part)
+  }
   return JSON.stringify(value, function (this: Record<string, unknown>, name, converted) {
     // The original, since a Buffer has been through its toJSON by now.
     const part = this[name]
@@ -49,6 +56,7 @@ export function toJson(value: unknown): string {
     if (part instanceof Map || part instanceof Set || ArrayBuffer.isView(part)) {
       return [...(part as Iterable<unknown>)]
     }
+    if (part instanceof Error || part instanceof Blob) return shown(part)
     const textual = part instanceof RegExp || part instanceof URLSearchParams
     return textual || typeof part === 'bigint' ? String(part) : (converted ?? null)
   })

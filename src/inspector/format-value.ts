@@ -1,5 +1,6 @@
 /** Values as text for people: like JSON, with the types that JSON lacks spelled out. */
 import { bytesOf } from '../basics/bytes.js'
+import { propertiesToShow } from '../values/properties-to-show.js'
 
 export interface FormattedValue {
   readonly text: string
@@ -54,7 +55,7 @@ function* drawMembers(value: object, layout: Layout, path: object[]): Generator<
   const type = Object.getPrototypeOf(value)?.constructor?.name ?? 'Object'
   const isList = Array.isArray(value) || value instanceof Set || ArrayBuffer.isView(value)
   const inner = [...path, value]
-  const members = isList || value instanceof Map ? value : Object.entries(value)
+  const members = isList || value instanceof Map ? value : Object.entries(propertiesToShow(value))
   const gap = (depth: number): string => {
     if (layout.multiline) return `\n${'  '.repeat(depth)}`
     return isList ? '' : ' '

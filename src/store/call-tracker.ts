@@ -8,6 +8,9 @@ export class CallTracker {
   readonly #refusal: () => CacheError
   readonly #running = new Set<Promise<unknown>>()
   readonly #deferred: DeferredBackend | undefined
+  /** The calls that {@link holdUntil} keeps from starting, oldest first. */
+  readonly #waiting: Array<() => void> = []
+  #hold: Promise<unknown> | undefined
   #shut = false
 
   /** With `deferred`, calls wait until that is open. */
@@ -20,6 +23,11 @@ export class CallTracker {
     return this.#shut
   }
 
+  /** Whether a call made now would wait for an earlier one's `Blob` to be read. */
+  get isHeld(): boolean {
+    return this.#hold !== undefined
+  }
+
   shut(): void {
     this.#shut = true
   }
@@ -28,11 +36,11 @@ export class CallTracker {
     if (this.#shut) throw this.#refusal()
   }
 
-  /** Starts `call` at once, and turns whatever it does into a promise. */
+  /** Starts `call` {@link inOrder}, and turns whatever it does into a promise. */
   run<T>(call: () => Awaitable<unknown>): Promise<T> {
     try {
       this.check()
-      const result = this.#deferred ? this.#deferred.whenOpen(call) : call()
+      const result = this.inOrder(call)
       if (!(result instanceof Promise)) return Promise.resolve(result as T)
       this.#running.add(result)
       // A promise of the caller's own, so that a failure which it ignores is still reported.
@@ -42,8 +50,29 @@ export class CallTracker {
     }
   }
 
+  /** Starts `call` after the calls made before it have started, which is usually at once. */
+  inOrder<T>(call: () => Awaitable<T>): Awaitable<T> {
+    if (this.#deferred?.isOpen === false) return this.#deferred.whenOpen(() => this.inOrder(call))
+    if (!this.#hold) return call()
+    return new Promise<T>((resolve) => this.#waiting.push(() => resolve((async () => call())())))
+  }
+
+  /** Continues a call once its `input` is there, and starts no later call until then. */
+  holdUntil<T, U>(input: Awaitable<T>, next: (input: T) => Awaitable<U>): Awaitable<U> {
+    if (!(input instanceof Promise)) return next(input)
+    const result = input.then(next)
+    const release = (): void => {
+      this.#hold = undefined
+      while (!this.#hold && this.#waiting.length > 0) this.#waiting.shift()?.()
+    }
+    // This runs straight after `next`, without waiting for its result.
+    this.#hold = input.then(release, release)
+    return result
+  }
+
   /** Waits for the calls made so far. The limit is for one that is itself waiting for us. */
   async settled(limit: number): Promise<void> {
+    while (this.#hold) await this.#hold
     if (this.#running.size > 0) await withTimeout(Promise.allSettled(this.#running), limit)
   }
 }

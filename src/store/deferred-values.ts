@@ -1,23 +1,24 @@
 /**
- * A write stores its value as it was at the call. While a store has yet to open, its writes run
- * later, so they need a copy. What cannot be copied is passed on for the write itself to refuse.
+ * A write stores its value as it was at the call. While a store has yet to open or is reading a
+ * `Blob`, its writes run later, so they need a copy. What cannot be copied is passed on for the
+ * write itself to refuse.
  */
-import { decode } from '../values/decode.js'
-import { encode } from '../values/encode.js'
 import type { Context } from './context.js'
-import { listPairs, type Pairs } from './writes.js'
+import { EncodedCopy, encodeValue, listPairs, type Pairs } from './writes.js'
 
-export function snapshotValue({ session, options }: Context, value: unknown): unknown {
-  if (session.isOpen) return value
+const startsAtOnce = ({ session, calls }: Context): boolean => session.isOpen && !calls.isHeld
+
+export function snapshotValue(context: Context, value: unknown): unknown {
+  if (startsAtOnce(context)) return value
   try {
-    return decode(encode(value, options.codec), '', options.codec)
+    return new EncodedCopy(encodeValue(context, value))
   } catch {
     return value
   }
 }
 
 export function snapshotPairs(context: Context, pairs: Pairs): Pairs {
-  if (context.session.isOpen) return pairs
+  if (startsAtOnce(context)) return pairs
   try {
     return listPairs(pairs).map(([key, value]) => [key, snapshotValue(context, value)] as const)
   } catch (error) {

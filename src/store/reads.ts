@@ -106,7 +106,11 @@ export function lookUp(
 
 /** The live entry under a stored key, without counting a hit or a miss. */
 export function peek(context: Context, stored: string): Awaitable<StoredEntry | undefined> {
-  return after(context.backend.get(context.collection, stored), (found) => liveOnly(context, found))
+  const read = () => context.backend.get(context.collection, stored)
+  // Memoize reads outside the call tracker, and must still see the writes made before it.
+  const reading =
+    context.mode === 'async' && !context.buffered ? context.calls.inOrder(read) : read()
+  return after(reading, (found) => liveOnly(context, found))
 }
 
 function liveOnly(context: Context, found: StoredEntry | undefined): StoredEntry | undefined {

@@ -11,7 +11,7 @@ import { invalidateLoads } from './in-flight-loads.js'
 import { distinctKeys, KEY_RULES, type KeyOptions } from './reads.js'
 import { atomically, inTurn } from './transactions/atomically.js'
 import { deletion } from './updates.js'
-import { announce, commit } from './writes.js'
+import { announce, commit, repeatInOrder } from './writes.js'
 
 const total = (counts: number[]): number => counts.reduce((a, b) => a + b, 0)
 
@@ -132,6 +132,7 @@ export function purge(context: Context, query: Query): Awaitable<number> {
   const { collection, prefix, tag } = query
   needWritable(context)
   invalidateLoads(context, { collection, prefix, tag })
+  repeatInOrder(context, () => purgeRows(context.backend, query))
   return after(purgeRows(context.backend, query), (keys) => {
     if (collection === context.collection) for (const key of keys) announce(context, 'delete', key)
     return keys.length

@@ -68,10 +68,12 @@ export function add(
   options?: SetOptions,
 ): Awaitable<boolean> {
   checkOptions(options, SET_RULES, 'add')
-  const operation = prepareSet(context, key, value, options, context.now())
-  return update(context, 'add', [operation.key], (tx) =>
-    after(has(tx, key, { version: options?.version }), (taken) =>
-      taken ? false : write(tx, 'set', key, [operation], true),
+  const prepared = prepareSet(context, key, value, options, context.now())
+  return context.calls.holdUntil(prepared, (operation) =>
+    update(context, 'add', [operation.key], (tx) =>
+      after(has(tx, key, { version: options?.version }), (taken) =>
+        taken ? false : write(tx, 'set', key, [operation], true),
+      ),
     ),
   )
 }
@@ -128,7 +130,7 @@ export function count(
       const operation = found
         ? put(tx, stored, encode(total, codec), { ...found, storedAt: now }, now)
         : prepareSet(tx, key, total, options, now)
-      return write(tx, 'set', key, [operation], total)
+      return after(operation, (it) => write(tx, 'set', key, [it], total))
     }),
   )
 }

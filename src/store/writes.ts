@@ -10,7 +10,7 @@ import {
   rule,
   strings,
 } from '../basics/arguments.js'
-import { type Awaitable, after, all, isThenable } from '../basics/awaitable.js'
+import { type Awaitable, after, all, ignore, isThenable } from '../basics/awaitable.js'
 import { CacheError, invalid, show } from '../basics/errors.js'
 import {
   MAX_BATCH_BYTES,
@@ -22,14 +22,15 @@ import {
 } from '../basics/limits.js'
 import { byteLength, valueToWrite } from '../basics/text.js'
 import { type Duration, toMilliseconds } from '../basics/time.js'
-import { encode } from '../values/encode.js'
+import { encodeUserValue } from '../values/encode.js'
 import type { Encoded } from '../values/formats.js'
+import { tagOf } from '../values/shapes.js'
 import { type Context, needWritable } from './context.js'
 import { invalidateLoads, type Load } from './in-flight-loads.js'
 import { KEY_RULES, type KeyOptions } from './reads.js'
 
 export interface ExpiryOptions extends KeyOptions {
-  /** How long the entry lives. `null` or `Infinity` is for ever. Default: the store's `ttl`. */
+  /** How long the entry lives. `null` or `Infinity` is forever. Default: the store's `ttl`. */
   ttl?: Duration | undefined
   /** When it expires, instead of `ttl`. */
   expiresAt?: Date | number | null | undefined
@@ -67,7 +68,7 @@ export const EXPIRY_RULES: Rules = {
   ...KEY_RULES,
   ttl: aDuration,
   expiresAt: rule('a Date or epoch milliseconds', (time) => {
-    const epoch = time instanceof Date ? time.getTime() : time
+    const epoch = tagOf(time) === 'Date' ? Number(time) : time
     return epoch === null || (typeof epoch === 'number' && !Number.isNaN(epoch))
   }),
 }
@@ -79,6 +80,11 @@ const END_OF_TIME = 8.64e15
 
 let lastStamp = Math.floor(Math.random() * 2 ** 46)
 
+/** Stands in for a value that was encoded before its write could start. */
+export class EncodedCopy {
+  constructor(readonly encoded: Awaitable<Encoded>) {}
+}
+
 export function set(
   context: Context,
   key: string,
@@ -87,20 +93,23 @@ export function set(
 ): Awaitable<void> {
   checkOptions(options, SET_RULES, 'set')
   const now = context.now()
-  const operation = prepareSet(context, key, value, options, now)
-  return after(commit(context, { operations: [operation], now }), () => context.emit('set', key))
+  return context.calls.holdUntil(prepareSet(context, key, value, options, now), (operation) =>
+    after(commit(context, { operations: [operation], now }), () => context.emit('set', key)),
+  )
 }
 
 export function setMany(context: Context, pairs: Pairs, options?: SetManyOptions): Awaitable<void> {
   checkOptions(options, SET_MANY_RULES, 'setMany')
   const now = context.now()
   const list = listPairs(pairs)
-  const operations = list.map(([key, value]) => prepareSet(context, key, value, options, now))
-  const together = options?.atomic !== false && operations.length > 1
+  const prepared = list.map(([key, value]) => prepareSet(context, key, value, options, now))
+  const together = options?.atomic !== false && list.length > 1
   if (together) need(context.backend, 'groups', 'setMany without { atomic: false }')
-  const batches = together ? [operations] : operations.map((operation) => [operation])
-  return after(all(batches.map((batch) => commit(context, { operations: batch, now }))), () => {
-    for (const [key] of list) context.emit('set', key)
+  return context.calls.holdUntil(all(prepared), (operations) => {
+    const batches = together ? [operations] : operations.map((operation) => [operation])
+    return after(all(batches.map((batch) => commit(context, { operations: batch, now }))), () => {
+      for (const [key] of list) context.emit('set', key)
+    })
   })
 }
 
@@ -116,19 +125,29 @@ export function listPairs<V>(pairs: Pairs<V>): Array<readonly [string, V]> {
   return list
 }
 
-/** Checks and encodes one write. Nothing is stored until it is committed. */
+/** Checks and encodes one write, without storing it. Only a `Blob` makes it return a promise. */
 export function prepareSet(
   context: Context,
   key: string,
   value: unknown,
   options: SetOptions | undefined,
   now: number,
-): Operation {
+): Awaitable<Operation> {
   const stored = context.keys.encode(key, options?.version)
   const expiresAt = expiryOf(context, options, now)
   const tags = options?.tags?.length ? [...new Set(options.tags)] : NO_TAGS
   const details = { expiresAt, storedAt: now, tags, meta: null }
-  return put(context, stored, encode(value, context.options.codec), details, now)
+  const operation = after(encodeValue(context, value), (it) =>
+    put(context, stored, it, details, now),
+  )
+  // Nothing waits for it if a later value of the same call is refused.
+  if (operation instanceof Promise) operation.catch(ignore)
+  return operation
+}
+
+export function encodeValue({ options, mode }: Context, value: unknown): Awaitable<Encoded> {
+  if (value instanceof EncodedCopy) return value.encoded
+  return encodeUserValue(value, options.codec, mode === 'async')
 }
 
 export function expiryOf(
@@ -141,7 +160,7 @@ export function expiryOf(
     return deadline(now, ttl === undefined ? context.ttl : toMilliseconds(ttl, 'ttl'))
   }
   if (ttl !== undefined)
-    throw new CacheError('INVALID_ARGUMENT', 'Give ttl or expiresAt, not both.')
+    throw new CacheError('INVALID_ARGUMENT', 'Pass ttl or expiresAt, not both.')
   return expiresAt === null ? null : deadline(Math.floor(Number(expiresAt)), 0)
 }
 
@@ -152,7 +171,7 @@ export function deadline(from: number, milliseconds: number): number | null {
 
 export type Details = Pick<StoredEntry, 'expiresAt' | 'storedAt' | 'tags' | 'meta'>
 
-/** Storing what has expired already comes to deleting what was there. */
+/** Storing an entry that has already expired deletes the old one instead. */
 export function put(
   context: Context,
   stored: string,
@@ -177,7 +196,7 @@ export function put(
   return { type: 'put', collection, key: stored, entry, limits }
 }
 
-/** The one way to the backend for writes. Gives false if a condition of the batch did not hold. */
+/** The one way to the backend for writes. Returns false if a condition of the batch did not hold. */
 export function commit(context: Context, batch: Batch): Awaitable<boolean> {
   const { operations } = batch
   if (operations.length > 0) needWritable(context)
@@ -187,10 +206,22 @@ export function commit(context: Context, batch: Batch): Awaitable<boolean> {
       invalidateLoads(context, entries)
     }
   }
+  if (context.calls.isHeld && !batch.checks?.length && !batch.guard) {
+    repeatInOrder(context, () => context.backend.commit(batch))
+  }
   return after(context.backend.commit(batch), (committed) => {
     for (const { key } of committed?.evicted ?? []) announce(context, 'evict', key)
     return committed !== undefined
   })
+}
+
+/**
+ * A write through `store.sync` cannot wait for the earlier calls that a `Blob` holds up. It is made
+ * again after them, so that they do not undo it.
+ */
+export function repeatInOrder(context: Context, write: () => Awaitable<unknown>): void {
+  const { calls, mode, buffered, session } = context
+  if (calls.isHeld && mode === 'sync' && !buffered) calls.run(write).catch(session.errors.report)
 }
 
 /**

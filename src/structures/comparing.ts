@@ -1,18 +1,24 @@
 /** When two values of a structure are the same, and which comes first. */
+import { type Awaitable, after, ignore } from '../basics/awaitable.js'
 import { CacheError, invalid, show } from '../basics/errors.js'
 import { compareText } from '../basics/text.js'
 import type { Context } from '../store/context.js'
-import { encode } from '../values/encode.js'
+import { encodeValue } from '../store/writes.js'
 import { canonical, hashKey } from '../values/hash-key.js'
 
-/** Text that two values share when their contents are equal, whatever the order of their keys. */
-export function fingerprint({ options }: Context, value: unknown): string {
+/**
+ * Text that two values share when their contents are equal, whatever the order of their keys. Only
+ * a `Blob` makes it return a promise.
+ */
+export function fingerprint(context: Context, value: unknown): Awaitable<string> {
   try {
     // -0 equals 0 here, though it hashes differently.
     return canonical(value === 0 ? 0 : value, 'value')
   } catch {
-    // Only the codec can see into it. If that cannot either, this says so.
-    return `#${hashKey(encode(value, options.codec))}`
+    // Only the encoding can see into it. If that cannot either, this says so.
+    const print = after(encodeValue(context, value), (it) => `#${hashKey([it.format, it.value])}`)
+    if (print instanceof Promise) print.catch(ignore)
+    return print
   }
 }
 

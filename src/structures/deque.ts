@@ -1,4 +1,5 @@
 import { aFunction, anInteger, checkOptions, type Rule, rule } from '../basics/arguments.js'
+import { type Awaitable, all } from '../basics/awaitable.js'
 import { CacheError, invalid } from '../basics/errors.js'
 import { Waiters, type WaitOptions } from '../coordination/waiters.js'
 import { type AnyEntries, refuseInTransaction } from '../store/system-collection.js'
@@ -93,7 +94,7 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
   async set(index: number, value: T): Promise<void> {
     const item = this.#storage.encode(value)
     const found = await this.#atIndex(index, async (sequence, at) => {
-      sequence.put(sequences.keyAt(sequence, at), item)
+      sequence.put(sequences.keyAt(sequence, at), await item)
       return true
     })
     if (!found) throw new CacheError('NOT_FOUND', `The deque has no item at index ${index}.`)
@@ -177,14 +178,16 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
 
   /** All items from front to back, as they were at one instant. */
   async toArray(): Promise<T[]> {
-    const items = await this.#storage.run((all) => sequences.slice(all, 0, all.header.length))
+    const items = await this.#storage.run((it) => sequences.slice(it, 0, it.header.length))
     return items.map((item) => this.#storage.decode<T>(item))
   }
 
   /** Whether `other` has equal items in the same order. */
   async equals(other: Deque<T> | Iterable<T>): Promise<boolean> {
-    const print = (value: T): string => fingerprint(this.#storage.context, value)
-    return (await this.compare(other, (a, b) => Number(print(a) !== print(b)))) === 0
+    const print = (value: T): Awaitable<string> => fingerprint(this.#storage.context, value)
+    const [a, b] = await this.#bothLists(other)
+    const [ours, theirs] = await Promise.all([all(a.map(print)), all(b.map(print))])
+    return ours.length === theirs.length && ours.every((it, index) => it === theirs[index])
   }
 
   /**
@@ -193,8 +196,7 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
    */
   async compare(other: Deque<T> | Iterable<T>, by?: (a: T, b: T) => number): Promise<number> {
     if (by !== undefined) aFunction(by, 'The second argument of compare')
-    const theirs = other instanceof Deque ? other.toArray() : listOf(other, 'The other list')
-    const [a, b] = await Promise.all([this.toArray(), theirs])
+    const [a, b] = await this.#bothLists(other)
     return compareLists<T>(a, b, by ?? ((x, y) => compareValues(this.#storage.context, x, y)))
   }
 
@@ -223,9 +225,16 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
     return this.#walk(true)
   }
 
+  #bothLists(other: Deque<T> | Iterable<T>): Promise<[T[], T[]]> {
+    const theirs = other instanceof Deque ? other.toArray() : listOf(other, 'The other list')
+    return Promise.all([this.toArray(), theirs])
+  }
+
   async #add(side: Side, values: T[]): Promise<number> {
     const items = values.map((value) => this.#storage.encode(value))
-    const length = await this.#storage.run((sequence) => sequences.add(sequence, side, items))
+    const length = await this.#storage.run(async (sequence) =>
+      sequences.add(sequence, side, await all(items)),
+    )
     this.#takers.wake()
     return length
   }
@@ -249,13 +258,14 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
     })
   }
 
-  async *#indexesOf(sequence: Sequence, wanted: string): AsyncGenerator<number, void> {
+  async *#indexesOf(sequence: Sequence, wanted: Awaitable<string>): AsyncGenerator<number, void> {
     const { length } = sequence.header
     for (let start = 0; start < length; start += sequences.PAGE) {
       const page = await sequences.slice(sequence, start, Math.min(sequences.PAGE, length - start))
       for (const [offset, item] of page.entries()) {
         const value = this.#storage.decode(item)
-        if (fingerprint(this.#storage.context, value) === wanted) yield start + offset
+        if ((await fingerprint(this.#storage.context, value)) === (await wanted))
+          yield start + offset
       }
     }
   }

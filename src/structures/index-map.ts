@@ -118,7 +118,7 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
       ([key, value]) => [KEYS.encode(key), this.#storage.encode(value)] as const,
     )
     return this.#storage.run(async (mapping) => {
-      for (const [key, item] of items) await mappings.store(mapping, key, item)
+      for (const [key, item] of items) await mappings.store(mapping, key, await item)
     })
   }
 
@@ -128,7 +128,7 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
     const item = this.#storage.encode(value)
     const found = await this.#storage.run(async (mapping) => {
       const old = await mapping.get(stored)
-      if (!old) await mappings.store(mapping, stored, item)
+      if (!old) await mappings.store(mapping, stored, await item)
       return old
     })
     return found ? this.#storage.decode<T>(found, key) : value
@@ -169,7 +169,7 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
     const item = this.#storage.encode(value)
     return this.#storage.run(async (mapping) => {
       const key = await queueNext(mapping, prefix, side)
-      await mappings.store(mapping, key, item)
+      await mappings.store(mapping, key, await item)
       return usersKey(key)
     })
   }
@@ -217,12 +217,17 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
   async equals(other: Index<T> | Pairs<T>): Promise<boolean> {
     const ordered = other instanceof Index
     const both = await Promise.all([this.entries(), ordered ? other.entries() : listPairs(other)])
-    const [ours, theirs] = both.map((pairs) => {
-      const prints = [...new Map(pairs)].map(
-        ([key, value]) => JSON.stringify(key) + fingerprint(this.#storage.context, value),
-      )
-      return ordered ? prints : prints.sort()
-    }) as [string[], string[]]
+    const [ours, theirs] = (await Promise.all(
+      both.map(async (pairs) => {
+        const prints = await Promise.all(
+          [...new Map(pairs)].map(
+            async ([key, value]) =>
+              JSON.stringify(key) + (await fingerprint(this.#storage.context, value)),
+          ),
+        )
+        return ordered ? prints : prints.sort()
+      }),
+    )) as [string[], string[]]
     return ours.length === theirs.length && ours.every((print, at) => print === theirs[at])
   }
 

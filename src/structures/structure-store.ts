@@ -6,8 +6,8 @@ import { TransactionQueue } from '../coordination/transaction-queue.js'
 import type { Context } from '../store/context.js'
 import { systemCollection } from '../store/system-collection.js'
 import { transact } from '../store/transactions/transact.js'
+import { encodeValue } from '../store/writes.js'
 import { decode } from '../values/decode.js'
-import { encode } from '../values/encode.js'
 import type { Encoded } from '../values/formats.js'
 import { checkedByHeader, HEADER } from './header-checks.js'
 import { StructureTransaction } from './structure-transaction.js'
@@ -108,8 +108,9 @@ export class StructureStore<H extends object> {
     this.#changedOptions.add(option)
   }
 
-  encode(value: unknown): Encoded {
-    return encode(value, this.context.options.codec)
+  /** Await the result inside {@link run}, so that a call with a `Blob` keeps its position. */
+  encode(value: unknown): Awaitable<Encoded> {
+    return encodeValue(this.context, value)
   }
 
   /** `key` is for error messages. */

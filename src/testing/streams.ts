@@ -13,6 +13,15 @@ export function streams({ describe, test, expect }: Suite): void {
       expect(await store.entry('file')).toMatchObject({ tags: ['tag'], size: 720_004 })
     })
 
+    test('a blob keeps its type, and a file its name', [], async ({ open }) => {
+      const store = await open()
+      await store.setStream('blob', new Blob(['<p>'], { type: 'text/html' }))
+      await store.setStream('file', new File(['a'], 'a.txt'))
+      expect((await store.get<Blob>('blob'))?.type).toBe('text/html')
+      expect((await store.get<File>('file'))?.name).toBe('a.txt')
+      expect(await new Response(await store.getStream('blob')).text()).toBe('<p>')
+    })
+
     test('a source may fill one buffer again and again', [], async ({ open }) => {
       const store = await open()
       async function* source(): AsyncGenerator<Uint8Array> {

@@ -54,6 +54,64 @@ export function values({ describe, test, expect }: Suite): void {
       expect([url instanceof URL, String(url)]).toEqual([true, 'https://example.com/a?b=c#d'])
     })
 
+    test('dates and the like come back inside records', [], async ({ open }) => {
+      const store = await open()
+      const records = times(50, (id) => ({
+        id: BigInt(id),
+        at: id % 7 === 0 ? null : new Date(id),
+        note: id % 5 === 0 ? undefined : 'é'.repeat(id),
+      }))
+      await store.set('records', records)
+      expect(await store.get('records')).toStrictEqual(records)
+    })
+
+    test('an error comes back with its class, cause and properties', [], async ({ open }) => {
+      const store = await open()
+      const cause = new DOMException('Stopped', 'AbortError')
+      const error = Object.assign(new TypeError('Failed', { cause }), { at: new Date(5) })
+      await store.set('result', { errors: [error] })
+      const [copy] = ((await store.get('result')) as { errors: [typeof error] }).errors
+      expect([copy instanceof TypeError, copy.cause instanceof DOMException]).toEqual([true, true])
+      expect([copy.message, copy.stack, copy.at]).toEqual(['Failed', error.stack, error.at])
+      expect(String(copy.cause)).toBe('AbortError: Stopped')
+    })
+
+    test('a blob and a file come back with their bytes and details', [], async ({ open }) => {
+      const store = await open()
+      const details = { type: 'text/csv', lastModified: 5 }
+      const file = new File(['a,é'], 'list.csv', details)
+      await store.set('upload', [new Blob([]), new Uint8Array([1]), new Map([['file', file]])])
+      type Upload = [Blob, Uint8Array, Map<string, File>]
+      const [blob, bytes, files] = (await store.get('upload')) as Upload
+      const copy = files.get('file') as File
+      expect([blob instanceof Blob, blob instanceof File, blob.size]).toEqual([true, false, 0])
+      expect([copy instanceof File, copy.name, copy.type]).toEqual([true, 'list.csv', 'text/csv'])
+      expect([copy.lastModified, await copy.text(), [...bytes]]).toEqual([5, 'a,é', [1]])
+    })
+
+    test('calls keep their order while a blob is read', [], async ({ open }) => {
+      const store = await open()
+      const list = [1]
+      const calls = [
+        store.set('key', new Blob(['first'])),
+        store.get<Blob>('key').then((blob) => blob?.text()),
+        store.set('key', list),
+        store.get('key'),
+        store.set('key', new Blob(['last'])),
+        store.delete('key'),
+      ]
+      list.push(2)
+      expect(await Promise.all(calls)).toEqual([
+        undefined,
+        'first',
+        undefined,
+        [1],
+        undefined,
+        true,
+      ])
+      expect(await store.has('key')).toBe(false)
+    })
+
     test('a cycle comes back as a cycle', [], async ({ open }) => {
       const store = await open()
       const node: Record<string, unknown> = { name: 'root' }
@@ -77,7 +135,7 @@ export function values({ describe, test, expect }: Suite): void {
       }
     })
 
-    test('what cannot be stored is refused by its place, and costs nothing', [], async (t) => {
+    test('what cannot be stored is refused by its path, and changes nothing', [], async (t) => {
       const store = await t.open()
       await store.set('key', 'old')
       for (const part of [() => {}, Symbol('s'), new WeakMap(), new (class Account {})()]) {

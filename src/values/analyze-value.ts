@@ -1,49 +1,27 @@
-/** Looks a value over before it is stored: whether it can be, and whether JSON is enough. */
+/** Checks whether a value can be stored, and whether JSON is enough. */
 import { CacheError, show } from '../basics/errors.js'
 import { MAX_DEPTH, MAX_VALUE_BYTES, tooDeep, tooLarge } from '../basics/limits.js'
+import { isBlob } from './blobs.js'
 import type { TypeCodecs } from './codec.js'
-import { hasAddedMembers, hasHiddenMembers, shapeOf, showPath } from './shapes.js'
+import { errorClassOf, splitError } from './error-objects.js'
+import { BLOB_TYPE, ERROR_TYPE } from './formats.js'
+import {
+  className,
+  hasAddedProperties,
+  hasHiddenProperties,
+  hasToJson,
+  shapeOf,
+  showPath,
+  tagOf,
+} from './shapes.js'
 
 export interface ValueAnalysis {
-  /** Whether JSON would give the value back exactly. */
+  /** Whether JSON holds the value exactly. */
   readonly json: boolean
-  /** The type name and the encoded form of each part that a codec handles. */
-  readonly custom: ReadonlyMap<unknown, [string, unknown]>
-}
-
-let budget = 0
-
-/**
- * A quick test for the usual value, which remembers nothing and so allocates little. It gives up
- * on values that are deep or large, since those may hold cycles.
- */
-export function isSmallJson(value: unknown): boolean {
-  budget = 10_000
-  return isJson(value, 32)
-}
-
-function isJson(value: unknown, depth: number): boolean {
-  if (typeof value !== 'object' || value === null) {
-    return typeof value === 'string' ? value.length < 32_768 : isJsonPrimitive(value)
-  }
-  if (depth === 0 || hasToJson(value) || hasHiddenMembers(value)) return false
-  const prototype = Object.getPrototypeOf(value)
-  if (prototype === Array.prototype) {
-    for (const item of value as unknown[]) {
-      if (budget-- <= 0 || !isJson(item, depth - 1)) return false
-    }
-    return true
-  }
-  if (prototype !== Object.prototype) return false
-  for (const key in value) {
-    if (budget-- <= 0 || !isJson((value as Record<string, unknown>)[key], depth - 1)) return false
-  }
-  return true
-}
-
-/** `JSON.stringify` would store its result instead, even if it is not enumerable. */
-function hasToJson(value: object): boolean {
-  return typeof (value as { toJSON?: unknown }).toJSON === 'function'
+  /** The type name and the stored fields of each `Error`, `Blob` and part that a codec handles. */
+  readonly custom: ReadonlyMap<unknown, [string, ...unknown[]]>
+  /** Whether an `Error` is of a subclass, which comes back as its built-in class. */
+  readonly losesClass: boolean
 }
 
 function isJsonPrimitive(value: unknown): boolean {
@@ -51,22 +29,27 @@ function isJsonPrimitive(value: unknown): boolean {
   return typeof value === 'string' || typeof value === 'boolean' || value === null
 }
 
-/** Throws for a value that cannot be stored, naming the part at fault. */
-export function analyzeValue(root: unknown, types: TypeCodecs | undefined): ValueAnalysis {
+/** Throws for a value that cannot be stored, naming the part at fault and a way out. */
+export function analyzeValue(
+  root: unknown,
+  types: TypeCodecs | undefined,
+  allowBlobs: boolean,
+): ValueAnalysis {
   const codecs = Object.entries(types ?? {})
-  const custom = new Map<unknown, [string, unknown]>()
+  const custom = new Map<unknown, [string, ...unknown[]]>()
   const seen = new Set<unknown>()
   // These are rebuilt from their finished contents, so their contents cannot refer back to them.
   const unfinished = new Set<unknown>()
   const path: PropertyKey[] = []
   let json = true
+  let losesClass = false
   let leastBytes = 0
+  let extraLevels = 0
 
-  const refuse = (problem: string): CacheError =>
+  const refuse = (problem: string, advice: string): CacheError =>
     new CacheError(
       'UNSERIALIZABLE',
-      `Cannot store ${showPath('value', path)}: it ${problem}. ` +
-        'Convert it to plain data, or handle it with the codec option.',
+      `Cannot store ${showPath('value', path)}: it ${problem}. ${advice}.`,
     )
 
   function count(bytes: number): void {
@@ -76,7 +59,7 @@ export function analyzeValue(root: unknown, types: TypeCodecs | undefined): Valu
 
   function enter(step: PropertyKey, value: unknown): void {
     // A part that is rebuilt takes twice the stack to encode and decode, so it counts twice.
-    if (path.push(step) + unfinished.size > MAX_DEPTH) throw tooDeep('The value')
+    if (path.push(step) + unfinished.size + extraLevels > MAX_DEPTH) throw tooDeep('The value')
     visit(value)
     path.pop()
   }
@@ -87,7 +70,9 @@ export function analyzeValue(root: unknown, types: TypeCodecs | undefined): Valu
       json &&= isJsonPrimitive(value)
       count(typeof value === 'string' ? value.length : 1)
     } else if (seen.has(value)) {
-      if (unfinished.has(value)) throw refuse('is part of a cycle that cannot be rebuilt')
+      if (unfinished.has(value)) {
+        throw refuse('is part of a cycle that cannot be rebuilt', 'Leave that reference out')
+      }
       json = false
     } else {
       seen.add(value)
@@ -110,13 +95,18 @@ export function analyzeValue(root: unknown, types: TypeCodecs | undefined): Valu
 
   function visitBuiltIn(value: object): void {
     const shape = typeof value === 'object' ? shapeOf(value) : undefined
-    if (!shape) throw refuse(`is ${show(value)}`)
+    if (!shape) {
+      visitInstance(value)
+      return
+    }
     if (shape === 'object' || shape === 'array') {
-      visitMembers(value as Record<string, unknown>)
+      visitProperties(value as Record<string, unknown>)
       return
     }
     json = false
-    if (hasAddedMembers(value, shape)) throw refuse(`is a ${shape} with members of its own`)
+    if (hasAddedProperties(value, shape)) {
+      throw refuse(`is a ${shape} with properties of its own`, `Store new ${shape}(it) instead`)
+    }
     if (shape === 'binary') count((value as ArrayBuffer).byteLength)
     if (shape !== 'Map' && shape !== 'Set') return
     let index = 0
@@ -127,10 +117,39 @@ export function analyzeValue(root: unknown, types: TypeCodecs | undefined): Valu
     }
   }
 
-  function visitMembers(value: Record<string, unknown>): void {
+  /** An `Error` or a `Blob`. Their symbols are the runtime's own, and are left out. */
+  function visitInstance(value: object): void {
+    const errorClass = typeof value === 'object' && errorClassOf(value)
+    let properties: object[]
+    if (errorClass) {
+      const parts = splitError(value as Error, errorClass)
+      custom.set(value, [ERROR_TYPE, ...parts])
+      losesClass ||= className(value) !== errorClass
+      properties = parts.slice(1)
+    } else if (isBlob(value)) {
+      if (!allowBlobs) {
+        throw refuse(`is a ${tagOf(value)}, which is read asynchronously`, 'Use await store.set()')
+      }
+      count(value.size)
+      unfinished.add(value)
+      properties = [Object.fromEntries(Object.entries(value))]
+      custom.set(value, [BLOB_TYPE, ...properties])
+    } else {
+      throw refuse(`is ${show(value)}`, adviceFor(value))
+    }
+    json = false
+    extraLevels += 2
+    for (const part of properties) visit(part)
+    extraLevels -= 2
+    unfinished.delete(value)
+  }
+
+  function visitProperties(value: Record<string, unknown>): void {
     const array = Array.isArray(value)
-    if (hasHiddenMembers(value)) {
-      throw refuse(array ? 'is an array with named members' : 'has a symbol as a key')
+    if (hasHiddenProperties(value)) {
+      throw array
+        ? refuse('is an array with named properties', 'Store [...it] instead')
+        : refuse('has a symbol as a key', 'Store Object.fromEntries(Object.entries(it)) instead')
     }
     json &&= !hasToJson(value) && Object.getPrototypeOf(value) !== null
     if (array && !value.includes(undefined)) {
@@ -145,5 +164,19 @@ export function analyzeValue(root: unknown, types: TypeCodecs | undefined): Valu
   }
 
   visit(root)
-  return { json, custom }
+  return { json, custom, losesClass }
+}
+
+function adviceFor(value: object): string {
+  if (typeof value !== 'object') return 'Leave it out, or store JSON.parse(JSON.stringify(value))'
+  const tag = tagOf(value)
+  if (tag === 'Promise') return 'Await it first'
+  if (tag === 'Response') return 'Store await it.json() or await it.blob(), or use cachedFetch'
+  const isList = !hasToJson(value) && Symbol.iterator in value
+  const plain = hasToJson(value) ? 'it.toJSON()' : isList ? '[...it]' : '{ ...it }'
+  const name = className(value) || 'Type'
+  return (
+    `Store ${plain} instead, or keep its class with the option ` +
+    `codec: { ${name}: { is: (it) => it instanceof ${name}, encode: (it) => ${isList || hasToJson(value) ? plain : `(${plain})`}, decode } }`
+  )
 }

@@ -18,3 +18,16 @@ export interface Encoded {
   readonly format: number
   readonly value: string | Uint8Array
 }
+
+/**
+ * Format 2 adds these types, and stores them as it stores those of a codec. A reader of format 1
+ * then reports a codec that it lacks, or misses, where an unknown `format` would mean damage to it.
+ */
+export const ERROR_TYPE = 'isocache:Error'
+export const BLOB_TYPE = 'isocache:Blob'
+
+/** Matches those names, and the ones that a later format may add. */
+export const OWN_TYPE = /^isocache:\w+$/
+
+/** Typed JSON is a devalue table that starts with these rows. The JSON and its places follow. */
+export const TYPED_JSON_START = '[["Custom",[1]],"isocache:json",'

@@ -4,7 +4,7 @@ import { bytesOf } from '../basics/bytes.js'
 import { CacheError, show } from '../basics/errors.js'
 import { MAX_DEPTH, tooDeep, tooLarge } from '../basics/limits.js'
 import { encodeText } from '../basics/text.js'
-import { className, hasAddedMembers, hasHiddenMembers, shapeOf, showPath } from './shapes.js'
+import { className, hasAddedProperties, hasHiddenProperties, shapeOf, showPath } from './shapes.js'
 
 const MAX_TEXT = 2 ** 26
 
@@ -86,7 +86,7 @@ function writeMember(step: PropertyKey, value: unknown, walk: Walk): string {
 function writeObject(value: object, walk: Walk): string {
   const shape = shapeOf(value)
   const plain = shape === 'object' || shape === 'array'
-  if (!shape || (plain ? hasHiddenMembers(value) : hasAddedMembers(value, shape))) {
+  if (!shape || (plain ? hasHiddenProperties(value) : hasAddedProperties(value, shape))) {
     throw refuse(value, walk)
   }
   const members: string[] = []

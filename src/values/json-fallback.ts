@@ -1,8 +1,11 @@
 /** Makes any value storable, for memoize's `onUnserializable: 'json'`. */
-import { asCacheError } from '../basics/errors.js'
+import { asCacheError, hasCode } from '../basics/errors.js'
 import { MAX_DEPTH, tooDeep } from '../basics/limits.js'
+import { analyzeValue } from './analyze-value.js'
+import { isBlob } from './blobs.js'
 import { type Codec, isSerializer } from './codec.js'
-import { hasAddedMembers, shapeOf, showPath } from './shapes.js'
+import { createError, errorClassOf, fillError, splitError } from './error-objects.js'
+import { defineProperties, hasToJson, shapeOf, showPath } from './shapes.js'
 
 /**
  * Returns a copy of `root` in which each part that cannot be stored is replaced by what JSON keeps
@@ -10,7 +13,8 @@ import { hasAddedMembers, shapeOf, showPath } from './shapes.js'
  * `UNSERIALIZABLE` for a part that JSON rejects too, such as a socket with its cycles.
  */
 export function withJsonFallback(root: unknown, codec?: Codec): unknown {
-  const codecs = isSerializer(codec) ? [] : Object.values(codec ?? {})
+  const types = isSerializer(codec) ? undefined : codec
+  const codecs = Object.values(types ?? {})
   const copies = new Map<unknown, unknown>()
   const path: PropertyKey[] = []
 
@@ -47,26 +51,36 @@ export function withJsonFallback(root: unknown, codec?: Codec): unknown {
       return copy
     }
     if (shape === 'object' && !hasOwnToJson(part as object)) {
-      return convertProperties(part as object, Object.create(Object.getPrototypeOf(part)))
+      const copy = remember(part, Object.create(Object.getPrototypeOf(part)))
+      return defineProperties(copy, convertProperties(part as object), true)
     }
-    const storable = shape && shape !== 'object' && !hasAddedMembers(part as object, shape)
-    return storable ? part : remember(part, throughJson(part))
+    if (isStorable(part)) return part
+    const errorClass = typeof part === 'object' && errorClassOf(part as object)
+    if (errorClass && !hasToJson(part as object)) {
+      const [head, enumerable, hidden] = splitError(part as Error, errorClass)
+      const copy = remember(part, createError(head))
+      return fillError(copy, convertProperties(enumerable), convertProperties(hidden))
+    }
+    if (isBlob(part)) return remember(part, part.slice(0, part.size, part.type))
+    return remember(part, throughJson(part))
   }
 
-  function convertProperties(part: object, copy: object): object {
-    remember(part, copy)
-    for (const [key, item] of Object.entries(part)) {
-      const value = convertAt(key, item)
-      if (value === undefined && item !== undefined) continue
-      // Not assigned, because the key may be `__proto__`.
-      Object.defineProperty(copy, key, {
-        value,
-        enumerable: true,
-        writable: true,
-        configurable: true,
-      })
+  function isStorable(part: unknown): boolean {
+    try {
+      analyzeValue(part, types, true)
+      return true
+    } catch (error) {
+      if (hasCode(error, 'UNSERIALIZABLE')) return false
+      throw error
     }
-    return copy
+  }
+
+  function convertProperties(part: object): object {
+    const kept = Object.entries(part).flatMap(([key, item]) => {
+      const converted = convertAt(key, item)
+      return converted === undefined && item !== undefined ? [] : [[key, converted]]
+    })
+    return Object.fromEntries(kept)
   }
 
   function remember<T>(part: unknown, copy: T): T {
@@ -88,5 +102,5 @@ export function withJsonFallback(root: unknown, codec?: Codec): unknown {
 }
 
 function hasOwnToJson(value: object): boolean {
-  return Object.keys(value).includes('toJSON') && typeof Reflect.get(value, 'toJSON') === 'function'
+  return Object.keys(value).includes('toJSON') && hasToJson(value)
 }

@@ -23,7 +23,7 @@ export interface StandardSchema<T = unknown> {
 // biome-ignore lint/suspicious/noExplicitAny: lets `BigInt` and the like stand as schemas
 export type Schema<T = unknown> = StandardSchema<T> | ((value: any) => T)
 
-/** The type of what a schema gives. */
+/** The type of what a schema returns. */
 export type SchemaOutput<S> = S extends StandardSchema
   ? NonNullable<S['~standard']['types']>['output']
   : S extends (value: never) => infer T
@@ -61,6 +61,7 @@ function validate(schema: StandardSchema, value: unknown): Awaitable<unknown> {
 function convert(schema: (value: unknown) => unknown, value: unknown): unknown {
   const result = schema(value)
   // `Number` refuses by returning NaN.
-  if (Number.isNaN(result) && !Number.isNaN(value)) throw new Error(`${show(value)} is no number`)
+  if (Number.isNaN(result) && !Number.isNaN(value))
+    throw new Error(`${show(value)} is not a number`)
   return result
 }

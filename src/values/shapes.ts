@@ -1,4 +1,5 @@
 /** Tells the built-in types apart, for the value encoding and for key hashes alike. */
+import { CacheError } from '../basics/errors.js'
 
 export type Shape =
   'object' | 'array' | 'Map' | 'Set' | 'Date' | 'RegExp' | 'URL' | 'URLSearchParams' | 'binary'
@@ -39,23 +40,54 @@ export function className(value: object): string {
 export function shapeOf(value: object): Shape | undefined {
   const prototype = Object.getPrototypeOf(value)
   if (prototype === Object.prototype || prototype === null) return 'object'
+  if (prototype === Array.prototype && Array.isArray(value)) return 'array'
   const name = className(value)
   if (Array.isArray(value)) return name === 'Array' ? 'array' : undefined
   if (Object.getPrototypeOf(prototype) === null) {
     // Parsers of query strings make their results on an empty prototype.
     return name === 'Object' || Reflect.ownKeys(prototype).length === 0 ? 'object' : undefined
   }
-  const tag = Object.prototype.toString.call(value).slice(8, -1)
-  if (tag !== (name === 'Buffer' ? 'Uint8Array' : name)) return undefined
+  if (tagOf(value) !== (name === 'Buffer' ? 'Uint8Array' : name)) return undefined
   if (BINARY_TYPES.includes(name)) return 'binary'
   return NAMED.includes(name) ? (name as Shape) : undefined
 }
 
-/** Whether an object or array has members that a copy by names or by index would drop. */
-export function hasHiddenMembers(value: object): boolean {
+export function tagOf(value: unknown): string {
+  return Object.prototype.toString.call(value).slice(8, -1)
+}
+
+export function isBinary(value: unknown): value is ArrayBuffer | ArrayBufferView {
+  return typeof value === 'object' && value !== null && shapeOf(value) === 'binary'
+}
+
+/** A global class that a stored value needs, and that not every runtime has. */
+export function classNamed(name: string): new (...parameters: unknown[]) => unknown {
+  const found = Reflect.get(globalThis, name)
+  if (found) return found
+  throw new CacheError(
+    'UNSUPPORTED',
+    `The value holds a ${name}, which this runtime does not have.`,
+  )
+}
+
+/** `JSON.stringify` would store its result instead, even if it is not enumerable. */
+export function hasToJson(value: object): boolean {
+  return typeof (value as { toJSON?: unknown }).toJSON === 'function'
+}
+
+/** Copies properties without assigning them, which would run setters such as `__proto__`. */
+export function defineProperties<T extends object>(to: T, from: object, enumerable: boolean): T {
+  for (const [key, value] of Object.entries(from)) {
+    Object.defineProperty(to, key, { value, enumerable, writable: true, configurable: true })
+  }
+  return to
+}
+
+/** Whether an object or array has properties that a copy by names or by index would drop. */
+export function hasHiddenProperties(value: object): boolean {
   const symbols = Object.getOwnPropertySymbols(value)
-  if (symbols.some((symbol) => Object.prototype.propertyIsEnumerable.call(value, symbol))) {
-    return true
+  for (let index = 0; index < symbols.length; index++) {
+    if (Object.prototype.propertyIsEnumerable.call(value, symbols[index] as symbol)) return true
   }
   if (!Array.isArray(value)) return false
   // Listing the keys of an array makes a string of each index, so it is kept for those with holes.
@@ -64,8 +96,8 @@ export function hasHiddenMembers(value: object): boolean {
   return !/^(0|[1-9]\d*)$/.test(Object.keys(value).at(-1) ?? '0')
 }
 
-/** Whether members were added to a `Map`, a `Date` or the like, which has no place for them. */
-export function hasAddedMembers(value: object, shape: Shape): boolean {
+/** Whether properties were added to a `Map`, a `Date` or the like, which has no place for them. */
+export function hasAddedProperties(value: object, shape: Shape): boolean {
   return NAMED.includes(shape) && Object.keys(value).length > 0
 }
 

@@ -20,6 +20,15 @@ test.each([
   [new Uint8Array([0, 255]), 'Uint8Array(2) 00 ff'],
   [new TextEncoder().encode('héllo\nyou').buffer, 'ArrayBuffer(10) héllo you'],
   [Object.create(null), '{}'],
+  [new Blob(['ab'], { type: 'a/b' }), 'Blob { "type": "a/b", "size": 2 }'],
+  [
+    new File([], 'a.txt', { lastModified: 5 }),
+    'File { "name": "a.txt", "lastModified": 5, "type": "", "size": 0 }',
+  ],
+  [
+    Object.assign(new TypeError('no', { cause: 1 }), { code: 'E', stack: '' }),
+    'TypeError { "name": "TypeError", "message": "no", "code": "E", "cause": 1 }',
+  ],
 ])('a value shows its type: %o', (value, text) => {
   expect(line(value)).toEqual({ text, whole: true })
 })

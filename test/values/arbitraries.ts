@@ -38,3 +38,13 @@ export const anyValue = fc.letrec((tie) => {
     ),
   }
 }).value
+
+/** What typed JSON holds: plain objects and arrays around dates and odd primitives. */
+export const anyTree = fc.letrec((tie) => ({
+  tree: fc.oneof(
+    { maxDepth: 4 },
+    fc.oneof(anyText, fc.double(), fc.bigInt(), fc.date(), fc.constantFrom(null, undefined, -0)),
+    fc.array(tie('tree'), { maxLength: 6 }),
+    fc.array(fc.tuple(name, tie('tree')), { maxLength: 3 }).map((it) => Object.fromEntries(it)),
+  ),
+})).tree

@@ -2,8 +2,8 @@ import fc from 'fast-check'
 import { afterEach, expect, it } from 'vitest'
 import { times } from '../../src/testing/harness.js'
 import { decode } from '../../src/values/decode.js'
-import { encode } from '../../src/values/encode.js'
-import { anyValue } from './arbitraries.js'
+import { encodeUserValue } from '../../src/values/encode.js'
+import { anyTree, anyValue } from './arbitraries.js'
 
 const PROTOTYPES = [Object, Array, Map, Set, Function].map((type) => type.prototype)
 const describeAll = () =>
@@ -40,20 +40,22 @@ function survives(entry) {
     value = decode(entry, 'key', types)
   } catch (error) {
     // The others are for damage that looks like the use of a codec or a type that is not here.
-    expect(['CORRUPT', 'VALIDATION', 'UNSUPPORTED']).toContain(error.code)
+    expect(['CORRUPT', 'VALIDATION', 'UNSUPPORTED', 'NEWER_FORMAT']).toContain(error.code)
     return
   }
   expect(weigh(value)).toBeLessThanOrEqual(2 * entry.value.length)
 }
 
-it('gives a value or CORRUPT for a real encoding with random damage', () => {
+it('returns a value or throws CORRUPT for a real encoding with random damage', () => {
   const edit = fc.tuple(fc.nat(), fc.nat(3), fc.constantFrom('', ...'0179-,[]{}":\\\0\xff', '9e9'))
-  const property = fc.property(anyValue, fc.array(edit, { minLength: 1 }), (value, edits) => {
-    const { format, value: stored } = encode(value)
+  const error = anyValue.map((cause) => new RangeError('no', { cause }))
+  const values = fc.oneof(anyValue, anyTree, error)
+  const property = fc.property(values, fc.array(edit, { minLength: 1 }), (value, edits) => {
+    const { format, value: stored } = encodeUserValue(value, undefined, false)
     const isText = typeof stored === 'string'
     let text = isText ? stored : Buffer.from(stored).toString('latin1')
-    for (const [place, cut, insert] of edits.slice(0, 3)) {
-      const at = place % (text.length + 1)
+    for (const [position, cut, insert] of edits.slice(0, 3)) {
+      const at = position % (text.length + 1)
       text = text.slice(0, at) + insert + text.slice(at + cut)
     }
     survives({ format, value: isText ? text : new Uint8Array(Buffer.from(text, 'latin1')) })
@@ -69,9 +71,10 @@ function packed(table, bytes = 64) {
   return { format: 2, value: new Uint8Array(value) }
 }
 
-it('gives a value or CORRUPT for well-formed tables of nonsense', () => {
+it('returns a value or throws CORRUPT for well-formed tables of nonsense', () => {
   const word = fc.constantFrom(
     ...['Binary', 'Members', 'Custom', 'Known', 'Map', 'Set', 'Object', 'null', 'BigInt', 'Date'],
+    ...['isocache:Error', 'isocache:Blob', 'Error', 'DOMException'],
     ...['Uint8Array', 'ArrayBuffer', 'Array', 'Function', '__proto__', 'constructor', 'prototype'],
   )
   const index = fc.oneof(fc.nat(5), fc.nat(5), fc.constantFrom(-1, -2, -7, 0.5, 64, 2 ** 32 - 1))
@@ -107,10 +110,32 @@ it.each([
   ['more bytes than there are', [['Binary', 1], [2, 3, 4], 'Uint8Array', 0, 2 ** 31]],
   ['a global that is not binary', [['Binary', 1], [2, 3, 3], 'Function', 0]],
   ['a prototype', JSON.parse('[{"__proto__":1},{"admin":2},true]')],
+  [
+    'a global that is not an error',
+    [['Custom', 1], [2, 3, 5, 5], 'isocache:Error', [4], 'Function', {}],
+  ],
+  [
+    'a vast array as a blob type',
+    [['Custom', 1], [2, 3, 4, 4, 5], 'isocache:Blob', [6], 0, {}, ...vast(6)],
+  ],
   ['itself', [['Custom', 0]]],
   ['100,000 levels', times(100_000, (row) => [row + 1]).concat(0)],
-])('gives CORRUPT for a table that asks for %s', (_, table) => {
+])('throws CORRUPT for a table that asks for %s', (_, table) => {
   expect(() => decode(packed(table), 'user:1', types)).toThrow(
     expect.objectContaining({ code: 'CORRUPT', message: expect.stringContaining('user:1') }),
+  )
+})
+
+it.each([
+  ['a missing property', '{}', '{"at":"Date"}'],
+  ['a prototype', '{}', '{"__proto__":{"toString":"undefined"}}'],
+  ['four billion items', '[null]', '[[0,4294967295,"undefined"]]'],
+  ['the same items twice', '[[null]]', '[[0,1,[]],[0,1,[]]]'],
+  ['the length of an array', '[1]', '{"length":"Number"}'],
+  ['an unknown type', '["x"]', '[[0,1,"Function"]]'],
+])('throws CORRUPT for typed JSON that asks for %s', (_, json, places) => {
+  const value = `[["Custom",[1]],"isocache:json",${json},${places}]`
+  expect(() => decode({ format: 1, value }, 'key')).toThrow(
+    expect.objectContaining({ code: 'CORRUPT' }),
   )
 })

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util'
-import { AxiosHeaders } from 'axios'
+import { AxiosError, AxiosHeaders } from 'axios'
 import { ObjectId } from 'bson'
 import Decimal from 'decimal.js'
 import fc from 'fast-check'
@@ -58,6 +58,19 @@ it('keeps cycles, and the types of a codec', () => {
   const codec = { Decimal: { is: Decimal.isDecimal, encode: String, decode: Decimal } }
   const result = withJsonFallback(root, codec)
   expect([result.self === result, result.price === price, result.id]).toEqual([true, true, ID])
+})
+
+it('keeps errors and blobs, without the properties at fault', () => {
+  const blob = new Blob(['a'])
+  const error = Object.assign(new TypeError('no'), { price: new Decimal(2), retry() {} })
+  const result = withJsonFallback({
+    blob,
+    error,
+    axios: new AxiosError('down', 'ERR_NETWORK', { adapter() {} }),
+  })
+  expect(result.blob).toBe(blob)
+  expect(result.error).toStrictEqual(Object.assign(new TypeError('no'), { price: '2' }))
+  expect(result.axios).toMatchObject({ message: 'down', code: 'ERR_NETWORK', config: {} })
 })
 
 it('names a part that JSON rejects too', () => {

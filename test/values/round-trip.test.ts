@@ -5,7 +5,7 @@ import fc from 'fast-check'
 import { afterAll, expect, it, onTestFinished, vi } from 'vitest'
 import { open } from '../../src/index.js'
 import { times } from '../../src/testing/harness.js'
-import { anyValue } from './arbitraries.js'
+import { anyTree, anyValue } from './arbitraries.js'
 
 const store = await open('memory:')
 afterAll(() => store.close())
@@ -15,12 +15,13 @@ function copyOf(value) {
   return store.sync.get('key')
 }
 
-/** Shows types, holes, order and `-0`, and is not misled by a member called `constructor`. */
-const picture = (value) => inspect(value, { depth: null, maxArrayLength: null })
+/** Shows types, holes, order and `-0`, and is not misled by a property called `constructor`. */
+const print = (value) => inspect(value, { depth: null, maxArrayLength: null })
 
-it('gives back any mix of the supported types', () => {
-  const roundTrip = (value) => void expect(picture(copyOf(value))).toBe(picture(value))
+it('returns any mix of the supported types', () => {
+  const roundTrip = (value) => void expect(print(copyOf(value))).toBe(print(value))
   fc.assert(fc.property(anyValue, roundTrip), { seed: 1, numRuns: 500 })
+  fc.assert(fc.property(anyTree, roundTrip), { seed: 3, numRuns: 500 })
   fc.assert(fc.property(fc.json().map(JSON.parse), roundTrip), { seed: 2, numRuns: 300 })
 })
 
@@ -60,7 +61,7 @@ it('stores bytes as bytes, also inside another value', async () => {
 it('keeps URLs, search parameters and objects without a prototype', () => {
   const bare = Object.assign(Object.create(null), { a: 1 })
   const value = [new URL('https://u:p@example.com/é?q#h'), new URLSearchParams('b=1&a=2&b=3'), bare]
-  expect(picture(copyOf(value))).toBe(picture(value))
+  expect(print(copyOf(value))).toBe(print(value))
 })
 
 it('never takes data for a description of a type', () => {
@@ -70,7 +71,7 @@ it('never takes data for a description of a type', () => {
   }
 })
 
-it('keeps a member called __proto__ as a member', () => {
+it('keeps a property called __proto__ as a property', () => {
   const value = JSON.parse('{"__proto__":{"admin":true}}')
   for (const copy of [copyOf(value), copyOf([value, 1n])[0]]) {
     expect(Object.entries(copy)).toEqual([['__proto__', { admin: true }]])
@@ -83,12 +84,21 @@ it('keeps cycles through objects, arrays, Maps and Sets', () => {
   root.list.push(root.list, root)
   root.map.set(root, root.map)
   root.set.add(root)
-  expect(picture(copyOf(root))).toBe(picture(root))
+  expect(print(copyOf(root))).toBe(print(root))
 })
 
 it('does not unfold parts that are shared over and over', () => {
   const copy = copyOf(times(100, () => 0).reduce((part) => [part, part], []))
   expect(copy[0]).toBe(copy[1])
+})
+
+it('does not repeat a large part that many records share', async () => {
+  const author = { bio: 'x'.repeat(2000), joined: new Date(5) }
+  await store.set(
+    'posts',
+    times(5000, (id) => ({ id, author })),
+  )
+  expect((await store.entry('posts')).size).toBeLessThan(200_000)
 })
 
 it('takes values from another realm, and from query string parsers', () => {
@@ -104,14 +114,14 @@ it("takes the dates that a test runner's fake timers make", () => {
   expect(copyOf({ at: new Date() }).at.getTime()).toBe(5)
 })
 
-it('stores the members of an object, not the result of a hidden toJSON', () => {
+it('stores the properties of an object, not the result of a hidden toJSON', () => {
   const value = Object.defineProperty({ a: 1 }, 'toJSON', { value: () => 'other' })
   expect(copyOf(value)).toEqual({ a: 1 })
 })
 
 it.each([
   ['value', Promise.resolve()],
-  ['value.cause', { cause: new Error('x') }],
+  ['value.cause.retry', { cause: Object.assign(new Error('x'), { retry() {} }) }],
   ['value[1]["on click"]', [0, { 'on click': () => {} }]],
   ['value.users.ada', { users: new Map([['ada', Symbol('s')]]) }],
   ['value[0]', [new (class Registry extends Map {})()]],
@@ -123,11 +133,12 @@ it.each([
   ['value[0]', [Object.assign(new Array(1), { total: 1 })]],
   ['value[0]', [Object.assign(new Map(), { total: 1 })]],
   ['value[0]', [Object('boxed')]],
-  ['value[0]', [new Blob([])]],
-])('refuses what it could not give back, at %s (%#)', async (place, value) => {
+  ['value[0]', [Object.assign(new Date(), { zone: 1 })]],
+  ['value[0].at', [{ at: Object.assign(new Date(), { zone: 1 }) }]],
+])('refuses what it could not return, at %s (%#)', async (path, value) => {
   await expect(store.set('key', value)).rejects.toMatchObject({
     code: 'UNSERIALIZABLE',
-    message: expect.stringContaining(`Cannot store ${place}:`),
+    message: expect.stringContaining(`Cannot store ${path}:`),
   })
 })
 

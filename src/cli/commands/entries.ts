@@ -4,8 +4,7 @@ import { type Command, Option } from 'commander'
 import { bytesOf } from '../../basics/bytes.js'
 import { asCacheError, CacheError, show } from '../../basics/errors.js'
 import { encodingOf } from '../../platform/text-files.js'
-import { encode } from '../../values/encode.js'
-import { Format } from '../../values/formats.js'
+import { analyzeValue } from '../../values/analyze-value.js'
 import { Exit } from '../exit.js'
 import { parseJson, toJson } from '../json.js'
 import {
@@ -81,12 +80,13 @@ async function get(location: string, key: string, options: GetOptions): Promise<
   if (value instanceof Uint8Array || value instanceof ArrayBuffer) {
     return isTTY ? print([inspect(Buffer.from(bytesOf(value)))]) : write(bytesOf(value))
   }
+  if (value instanceof Blob && !isTTY) return write(new Uint8Array(await value.arrayBuffer()))
   const text = typeof value === 'string' ? value : describe(value, isTTY)
   return write(shown(options.raw || text.endsWith('\n') ? text : `${text}\n`, '\n\t'))
 }
 
 function describe(value: unknown, indented: boolean): string {
-  if (encode(value).format !== Format.json) return inspect(value, IN_FULL)
+  if (!analyzeValue(value, undefined, true).json) return inspect(value, IN_FULL)
   return JSON.stringify(value, undefined, indented ? 2 : undefined)
 }
 
