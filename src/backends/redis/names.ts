@@ -3,7 +3,8 @@
 import { checksum, viewOf } from '../../basics/bytes.js'
 import { encodeText } from '../../basics/text.js'
 import { type Address, placement } from '../backend.js'
-import { isReserved, LAYOUT_COLLECTION } from '../reserved-names.js'
+import { LAYOUT } from '../envelope.js'
+import { isReserved } from '../reserved-names.js'
 
 /** A cluster has each collection in this many parts, and each part in one slot. */
 const PARTS = 32
@@ -52,7 +53,7 @@ export class Names {
   readonly #clustered: boolean
 
   constructor(namespace: string, clustered: boolean) {
-    this.#root = `${namespace}:${LAYOUT_COLLECTION}:`
+    this.#root = `${namespace}:${LAYOUT}:`
     this.#clustered = clustered
   }
 
