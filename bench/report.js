@@ -1,7 +1,15 @@
 // Gathers figures and prints them as Markdown.
 import { median } from './workload.js'
 
-const goals = []
+/** `scale` multiplies the counts. Below 1, every measurement has one round. */
+export const settings = { scale: 1 }
+
+export const scaled = (count) => Math.max(1, Math.round(count * settings.scale))
+
+/** A count as a title states it. */
+export const stated = (count) => count.toLocaleString('en')
+
+const costs = []
 
 /** How many times as fast as a peer we are, by the name of the comparison. */
 export const speeds = []
@@ -9,14 +17,14 @@ export const speeds = []
 /** The median of each figure, however deep, over several results of one shape. */
 function medians(results) {
   if (typeof results[0] === 'number') return median(results)
-  const members = Object.keys(results[0]).map((key) => [key, medians(results.map((it) => it[key]))])
-  return Object.fromEntries(members)
+  const figures = Object.keys(results[0]).map((key) => [key, medians(results.map((it) => it[key]))])
+  return Object.fromEntries(figures)
 }
 
-/** Measures each of `names` in turn, `count` times over, and gives the medians by name. */
+/** Measures each of `names` in turn, `count` times over, and returns the medians by name. */
 export async function rounds(count, names, measure) {
   const results = Object.fromEntries(names.map((name) => [name, []]))
-  for (let round = 0; round < count; round++) {
+  for (let round = 0; round < (settings.scale < 1 ? 1 : count); round++) {
     for (const name of names) results[name].push(await measure(name))
   }
   return Object.fromEntries(names.map((name) => [name, medians(results[name])]))
@@ -31,11 +39,12 @@ function cell(value) {
   })
 }
 
-export function table(title, head, rows) {
+/** `work` says what was measured, with every count. */
+export function table(title, head, rows, work) {
   const line = (cells) => `| ${cells.map(cell).join(' | ')} |`
-  console.log(
-    [`### ${title}`, '', ...[head, head.map(() => '---'), ...rows].map(line), ''].join('\n'),
-  )
+  note(`### ${title}`)
+  if (work) note(work)
+  note([head, head.map(() => '---'), ...rows].map(line).join('\n'))
 }
 
 /** Microseconds a call; with `compare`, also as a multiple of ours. */
@@ -50,17 +59,39 @@ export function callTable(title, results, calls, compare = true) {
   table(title, ['', ...head], rows)
 }
 
+/** A row for each call and contender: microseconds a call, and that as a multiple of ours. */
+export function callRows(results, calls) {
+  return calls.flatMap((call) =>
+    Object.entries(results).map(
+      (
+        [
+          name,
+          {
+            [call]: { mean, p99 },
+          },
+        ],
+        index,
+      ) => [index === 0 ? call : '', name, mean, p99, mean / results.isocache[call].mean],
+    ),
+  )
+}
+
+export const CALL_HEAD = ['', '', 'µs a call', 'p99', '× ours']
+
 export const note = (text) => console.log(`${text}\n`)
 
-export function atLeast(name, measured, goal) {
-  speeds.push([name, measured])
-  goals.push([name, measured, `at least ${goal}`, measured >= goal ? 'met' : '**missed**'])
+/** Adds to the summary and the chart how many times as fast as a peer we are. */
+export function speed(name, ratio) {
+  speeds.push([name, ratio])
 }
 
-export function atMost(name, measured, goal) {
-  goals.push([name, measured, `at most ${goal}`, measured <= goal ? 'met' : '**missed**'])
+/** Adds to the summary a ratio between two of our own figures, or against something not a peer. */
+export function cost(name, ratio) {
+  costs.push([name, ratio])
 }
 
-export function printGoals() {
-  table('Goals', ['', 'measured', 'goal', ''], goals)
+export function printSummary() {
+  const marked = speeds.map(([name, ratio]) => [name, ratio < 1 ? `**${cell(ratio)}**` : ratio])
+  if (speeds.length > 0) table('Against peers', ['', 'times as fast; a loss is bold'], marked)
+  if (costs.length > 0) table('Costs', ['', 'times as long'], costs)
 }

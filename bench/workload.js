@@ -16,6 +16,18 @@ export const userOf = (index) => ({
   bio: 'Likes fast caches and long walks by the sea',
 })
 
+/**
+ * A page of an API with about `bytes` of JSON, and one accented letter near its start. Each record
+ * has a time, which is a `Date` if `dated` and its ISO text otherwise.
+ */
+export function pageOf(index, bytes, dated = false) {
+  const users = Array.from({ length: Math.round(bytes / 250) }, (_, row) => {
+    const time = new Date(1.7e12 + (index + row) * 61_007)
+    return { ...userOf(index + row), updatedAt: dated ? time : time.toISOString() }
+  })
+  return { id: index, title: 'Café owners', users }
+}
+
 export function verify(value, index) {
   if (value?.id !== index || value.roles.length !== 2) throw new Error(`Wrong value for ${index}`)
 }
@@ -31,6 +43,17 @@ export function seeded(seed) {
   }
 }
 
+/** The numbers below `count`, in an order that depends only on `seed`. */
+export function shuffled(count, seed) {
+  const random = seeded(seed)
+  const order = Array.from({ length: count }, (_, index) => index)
+  for (let last = count - 1; last > 0; last--) {
+    const other = Math.floor(random() * (last + 1))
+    ;[order[last], order[other]] = [order[other], order[last]]
+  }
+  return order
+}
+
 export function percentile(numbers, fraction) {
   const sorted = Float64Array.from(numbers).sort()
   return sorted[Math.min(sorted.length - 1, Math.floor(sorted.length * fraction))]
@@ -39,7 +62,7 @@ export function percentile(numbers, fraction) {
 export const median = (numbers) => percentile(numbers, 0.5)
 
 /**
- * Awaits `count` calls one after another. Gives the microseconds of the average call, with
+ * Awaits `count` calls one after another. Returns the microseconds of the average call, with
  * `finish` counted in, and of the 99th percentile.
  */
 export async function timeCalls(count, call, finish) {

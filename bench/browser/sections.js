@@ -9,7 +9,7 @@ import { gzipSync } from 'node:zlib'
 import { chromium } from 'playwright'
 import { build } from 'vite'
 import { ensureChromium, launchOptions } from '../../scripts/chromium.js'
-import { atLeast, atMost, callTable, note, rounds, table } from '../report.js'
+import { callTable, cost, note, rounds, speed, table } from '../report.js'
 
 const path = (name) => fileURLToPath(new URL(name, import.meta.url))
 
@@ -63,11 +63,11 @@ async function calls(run) {
   let databases = 0
   const names = ['isocache', 'idb-keyval', 'localForage', 'Dexie']
   const results = await rounds(3, names, (name) => run('calls', name, `calls-${databases++}`))
-  const goals = { get: 20, 'set, at once': 10, 'set, one by one': 0.8 }
-  callTable('Chromium, 2,000 entries', results, Object.keys(goals))
-  for (const [call, goal] of Object.entries(goals)) {
-    const speed = results['idb-keyval'][call].mean / results.isocache[call].mean
-    atLeast(`Chromium ${call}, against idb-keyval`, speed, goal)
+  const measured = ['get', 'set, at once', 'set, one by one']
+  callTable('Chromium, 2,000 entries', results, measured)
+  for (const call of measured) {
+    const ratio = results['idb-keyval'][call].mean / results.isocache[call].mean
+    speed(`Chromium ${call}, against idb-keyval`, ratio)
   }
 }
 
@@ -83,7 +83,7 @@ async function opening(run) {
       ['a 50 MB store', full.milliseconds],
     ],
   )
-  atMost('Chromium, opening 50 MB against nothing', full.milliseconds / empty.milliseconds, 4)
+  cost('Chromium, opening 50 MB against nothing', full.milliseconds / empty.milliseconds)
 }
 
 async function size() {
@@ -101,8 +101,6 @@ async function size() {
       ['with sql.js, its WASM and the other libraries', whole],
     ],
   )
-  atMost('Our own JavaScript, KB', own, 25)
-  atMost('The whole bundle, KB', whole, 400)
 }
 
 export const browserSections = {

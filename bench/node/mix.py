@@ -1,4 +1,4 @@
-"""The mix of job.js on DiskCache, with its defaults: `python3 mix.py FOLDER SEED`."""
+"""The mix of job.js on DiskCache, with its defaults: `python3 mix.py FOLDER SEED CALLS`."""
 import json
 import random
 import sys
@@ -6,7 +6,7 @@ import time
 
 import diskcache
 
-CALLS = 20_000
+CALLS = int(sys.argv[3])
 
 cache = diskcache.Cache(sys.argv[1])
 random.seed(int(sys.argv[2]))
