@@ -11,7 +11,7 @@ import type { Store } from './store.js'
 export interface RegionOptions extends OpenOptions {
   /** As the first argument of `open`. */
   location?: string | URL | Backend | undefined
-  /** `false` gives a store that keeps nothing, so that memoized functions always run. */
+  /** `false` makes a store that keeps nothing, so that memoized functions always run. */
   enabled?: boolean | undefined
 }
 
@@ -25,7 +25,7 @@ export interface RegionsOptions<Name extends string> {
   enabled?: boolean | undefined
 }
 
-/** Each store is also a member, unless its name is `get` or `close`. */
+/** Each store is also a property, unless its name is `get` or `close`. */
 export type Regions<Name extends string> = AsyncDisposable & {
   /** Throws `NOT_FOUND` for an unknown name. */
   get(name: Name): Store

@@ -4,12 +4,14 @@ import { asyncDispose } from '../basics/dispose.js'
 import type { CacheError } from '../basics/errors.js'
 import { getOrSet, memoizeAsync } from '../memoize/memoize.js'
 import type { GetOrSetOptions, MemoizeOptions } from '../memoize/options.js'
-import type { Memoized } from '../memoize/types.js'
+import type { GenericAsyncSignature, Memoized } from '../memoize/types.js'
 import { type Context, createContext, syncContext } from '../store/context.js'
 import { Entries, type NoKeys } from '../store/entries.js'
 import type { KeyEvent, KeyEventName } from '../store/events.js'
 import type { Stats } from '../store/maintenance.js'
 import * as maintenance from '../store/maintenance.js'
+import type { Observable } from '../store/observable.js'
+import { observeEntry } from '../store/observe.js'
 import type { KeyOptions } from '../store/reads.js'
 import { cull, expire } from '../store/removals.js'
 import {
@@ -99,9 +101,12 @@ export class Store<V = unknown, K = NoKeys, W = unknown>
    * const getUser = cache.memoize(fetchUser, { name: 'user', ttl: '10m' })
    * await getUser(42)
    */
-  memoize<F extends AnyFunction>(fn: F, options?: MemoizeOptions<F>): Memoized<F> {
+  memoize<F extends AnyFunction>(
+    fn: F,
+    options?: MemoizeOptions<F>,
+  ): GenericAsyncSignature<F> & Memoized<F> {
     this.#context.calls.check()
-    return memoizeAsync(this.#context, fn, options) as Memoized<F>
+    return memoizeAsync(this.#context, fn, options) as GenericAsyncSignature<F> & Memoized<F>
   }
 
   /** The value of `key`; if there is none, what `load` gives, which is then stored. */
@@ -156,6 +161,18 @@ export class Store<V = unknown, K = NoKeys, W = unknown>
   /** Reports changes by this and other processes and tabs, until the result is called. */
   watch(filter: WatchFilter | undefined, listener: (event: WatchEvent) => void): () => void {
     return watch(this.#context, filter, listener)
+  }
+
+  /**
+   * The value of `key` as a live value, which follows changes by this and other processes and tabs.
+   *
+   * @example
+   * const unsubscribe = cache.observe('theme').subscribe(({ value }) => console.log(value))
+   */
+  observe<Key extends keyof K>(key: Key): Observable<K[Key]>
+  observe<T = V>(key: string): Observable<T>
+  observe(key: string): Observable<unknown> {
+    return observeEntry(this.#context, key)
   }
 
   /** Removes expired entries now, and counts them. Writes also do this as they go. */

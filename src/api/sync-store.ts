@@ -1,7 +1,7 @@
 import type { AnyFunction } from '../basics/arguments.js'
 import { memoizeSync } from '../memoize/memoize.js'
 import type { MemoizeOptions } from '../memoize/options.js'
-import type { MemoizedSync } from '../memoize/types.js'
+import type { GenericSignature, MemoizedSync } from '../memoize/types.js'
 import type { Context } from '../store/context.js'
 import type { NoKeys } from '../store/entries.js'
 import type { Filter } from '../store/filter.js'
@@ -87,7 +87,10 @@ export class SyncStore<V = unknown, K = NoKeys, W = unknown> {
   }
 
   /** Caches a synchronous function, which stays synchronous. */
-  memoize<F extends AnyFunction>(fn: F, options?: MemoizeOptions<F>): MemoizedSync<F> {
-    return memoizeSync(this.#open, fn, options) as MemoizedSync<F>
+  memoize<F extends AnyFunction>(
+    fn: F,
+    options?: MemoizeOptions<F>,
+  ): GenericSignature<F> & MemoizedSync<F> {
+    return memoizeSync(this.#open, fn, options) as GenericSignature<F> & MemoizedSync<F>
   }
 }

@@ -4,8 +4,8 @@ import type { Context } from '../store/context.js'
 import { schemaFor } from '../store/reads.js'
 import { answer } from './answer.js'
 import { policyOf } from './call.js'
-import { claimName, type Identity, identify } from './identity.js'
-import { needLock } from './load.js'
+import { Identity } from './identity.js'
+import { needLock } from './lock.js'
 import {
   GET_OR_SET_RULES,
   type GetOrSetOptions,
@@ -16,26 +16,27 @@ import { wrap } from './wrapper.js'
 
 export function memoizeAsync(context: Context, fn: AnyFunction, options?: object): AnyFunction {
   const identity = prepare(context, fn, options)
-  return wrap(fn, options ?? {}, identity, (action) => promised(action, context), false)
+  return wrap(fn, identity, { context, access: (action) => promised(action, context) })
 }
 
 export function memoizeSync(context: Context, fn: AnyFunction, options?: object): AnyFunction {
   if (isAsyncFunction(fn)) {
     throw new CacheError('INVALID_ARGUMENT', 'sync.memoize takes no async function. Use memoize.')
   }
-  return wrap(fn, options ?? {}, prepare(context, fn, options), (action) => action(context), true)
+  const identity = prepare(context, fn, options)
+  return wrap(fn, identity, { context, access: (action) => action(context), syncOnly: true })
 }
 
 function prepare(context: Context, fn: AnyFunction, options: MemoizeOptions = {}): Identity {
   aFunction(fn, 'The first argument of memoize')
   checkOptions(options, MEMOIZE_RULES, 'memoize')
   needLock(context, options)
-  const identity = identify(fn, options)
-  claimName(context, fn, identity, options)
+  const identity = new Identity(fn, { ...options })
+  identity.claim(context)
   return identity
 }
 
-/** An `async` call, without the extra turn that one takes to pass a promise on. */
+/** An `async` call, without the extra microtasks that one takes to pass a promise on. */
 export function promised(
   action: (context: Context) => unknown,
   context: Context,
@@ -62,6 +63,7 @@ export async function getOrSet(
   checkOptions(options, GET_OR_SET_RULES, 'getOrSet')
   needLock(context, options)
   const address = { collection: context.collection, key: context.keys.encode(key, options.version) }
-  const policy = policyOf({ ...options, schema: options.schema ?? schemaFor(context, key) }, [])
-  return (await answer({ context, policy, key, address, args: [], run: () => load() })).value
+  const policy = policyOf({ ...options, schema: options.schema ?? schemaFor(context, key) })
+  const call = { context, policy, key, address, reservedTags: [], args: [], invoke: () => load() }
+  return (await answer(call)).value
 }

@@ -7,11 +7,13 @@ import {
   aSpan,
   aString,
   checkOptions,
+  oneOf,
   orFunction,
   type Rules,
   rule,
 } from '../basics/arguments.js'
-import type { Duration } from '../basics/time.js'
+import { invalid } from '../basics/errors.js'
+import { type Duration, toMilliseconds } from '../basics/time.js'
 import { EXPIRY_RULES, someTags } from '../store/writes.js'
 import { aSchema, type Schema } from '../values/schema.js'
 
@@ -19,18 +21,23 @@ import { aSchema, type Schema } from '../values/schema.js'
 export interface MemoizeLock {
   /** How soon another takes over from a holder that died or stalled. Default: 5 s. */
   ttl?: Duration | undefined
-  /** After waiting this long, a caller runs the function without the lock. Default: never. */
+  /** After waiting this long, a caller runs the function itself. Default: the `timeout` option. */
   timeout?: Duration | undefined
 }
 
-/** How results of type `R`, from the arguments `A`, are kept. */
+type MaybePromise<T> = T | PromiseLike<T>
+
+/** How results of type `R`, from the arguments `A`, are stored. The callbacks may be async. */
 export interface CachingOptions<R = unknown, A extends unknown[] = unknown[]> {
   /** How long a result is fresh. Default: the store's `ttl`. */
-  ttl?: Duration | ((result: R, ...args: A) => Duration | undefined) | undefined
+  ttl?: Duration | ((result: R, ...args: A) => MaybePromise<Duration | undefined>) | undefined
   /** Names by which `evict` can remove a result. */
-  tags?: readonly string[] | ((result: R, ...args: A) => readonly string[]) | undefined
+  tags?:
+    | readonly string[]
+    | ((result: R, ...args: A) => MaybePromise<readonly string[]>)
+    | undefined
   /** Whether to store a result. */
-  shouldCache?: ((result: R, ...args: A) => boolean) | undefined
+  shouldCache?: ((result: R, ...args: A) => MaybePromise<boolean>) | undefined
   /** While the store holds `false` under this key, nothing is read or written. */
   conditionalKey?: string | undefined
   /** For this long past `ttl`, the old result is served at once while a new one is fetched. */
@@ -43,6 +50,13 @@ export interface CachingOptions<R = unknown, A extends unknown[] = unknown[]> {
   lock?: boolean | MemoizeLock | undefined
   /** A stored result that fails this is a miss. */
   schema?: Schema | undefined
+  /** A run that takes longer is given up, and its callers get `TIMEOUT`. Default: none. */
+  timeout?: Duration | undefined
+  /**
+   * For a result that cannot be stored: `'throw'` (the default), `'skip'` to return it uncached,
+   * or `'json'` to store and return what JSON keeps of the parts at fault.
+   */
+  onUnserializable?: 'throw' | 'skip' | 'json' | undefined
 }
 
 /** How the results of the function `F` are named and kept. */
@@ -53,7 +67,9 @@ export interface MemoizeOptions<F extends AnyFunction = AnyFunction>
   /** What to hash instead of all the arguments. */
   key?: ((this: ThisParameterType<F>, ...args: Parameters<F>) => unknown) | undefined
   /** The whole key, which is not hashed. */
-  cacheKey?: ((this: ThisParameterType<F>, ...args: Parameters<F>) => string) | undefined
+  cacheKey?:
+    | ((this: ThisParameterType<F>, ...args: Parameters<F>) => MaybePromise<string>)
+    | undefined
   /** Change it to retire the results stored so far. */
   version?: number | string | undefined
 }
@@ -82,6 +98,10 @@ const CACHING_RULES: Rules = {
     else checkOptions(lock, { ttl: aSpan, timeout: aDuration }, name)
   },
   schema: aSchema,
+  timeout(timeout, name): void {
+    if (toMilliseconds(timeout, name) <= 0) throw invalid(name, 'a positive duration', timeout)
+  },
+  onUnserializable: oneOf('throw', 'skip', 'json'),
 }
 
 export const MEMOIZE_RULES: Rules = {

@@ -17,7 +17,7 @@ export interface CachedRead {
 
 const NO_META: Meta = {}
 
-/** Never fails: a store that does is reported, and has nothing. */
+/** Never throws. If the store fails, the error is reported and nothing is found. */
 export function readCached(call: Call): Awaitable<CachedRead | undefined> {
   const { context, address } = call
   return rescue(
@@ -30,6 +30,11 @@ export function readCached(call: Call): Awaitable<CachedRead | undefined> {
       return undefined
     },
   )
+}
+
+export function readFresh(call: Call): Awaitable<CachedRead | undefined> {
+  const finding = after(isSwitchedOff(call), (off) => (off ? undefined : readCached(call)))
+  return after(finding, (found) => (found && found.freshFor > 0 ? found : undefined))
 }
 
 function assess(call: Call, entry: StoredEntry): Awaitable<CachedRead | undefined> {

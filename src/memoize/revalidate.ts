@@ -1,9 +1,10 @@
 /** Refreshing a result in the background, while callers are served the one that is stored. */
+import { ignore } from '../basics/awaitable.js'
 import { closed } from '../basics/errors.js'
-import { inBackground, startTimer } from '../basics/time.js'
+import { withTimeout } from '../basics/timeout.js'
 import { CallTracker } from '../store/call-tracker.js'
 import type { Call } from './call.js'
-import { runLoad } from './load.js'
+import { startRun } from './load.js'
 import type { CachedRead } from './read-cached.js'
 
 /**
@@ -19,21 +20,13 @@ export function revalidate(call: Call, old: CachedRead): void {
   // A tracker of its own, which stays open while `close` waits.
   const calls = new CallTracker(closed)
   const forget = session.onClose(() => calls.shut())
-  const isNew = (found: CachedRead): boolean => found.entry.stamp !== old.entry.stamp
-  const loading = runLoad({ ...call, context: { ...context, calls } }, isNew, true)
-  session.calls.run(
-    () =>
-      new Promise<void>((stopWaiting) => {
-        const timer = inBackground(startTimer(stopWaiting, AWAITED))
-        Promise.resolve(loading)
-          .catch(session.errors.report)
-          .then(() => {
-            clearTimeout(timer)
-            forget()
-            stopWaiting()
-          })
-      }),
+  const accepts = (found: CachedRead): boolean => found.entry.stamp !== old.entry.stamp
+  const loading = startRun(
+    { ...call, context: { ...context, calls } },
+    { accepts, background: true },
   )
+  const finished = Promise.resolve(loading).catch(session.errors.report).then(forget)
+  session.calls.run(() => withTimeout(finished, AWAITED, ignore, { background: true }))
 }
 
 /**

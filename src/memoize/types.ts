@@ -1,4 +1,5 @@
 import type { AnyFunction } from '../basics/arguments.js'
+import type { Observable } from '../store/observable.js'
 
 /** A result, and where it came from. */
 export interface Detailed<T> {
@@ -29,17 +30,40 @@ export interface Memoized<F extends AnyFunction> {
   has(...args: Parameters<F>): Promise<boolean>
   /** The fresh result if one is stored. The function is never run. */
   peek(...args: Parameters<F>): Promise<Result<F> | undefined>
-  /** Forgets the result, and that of a call which is still running. */
+  /** Removes the result, and keeps a run in progress from storing its own. */
   invalidate(...args: Parameters<F>): Promise<boolean>
   /** Runs the function and stores its result, whatever is there. */
   refresh(...args: Parameters<F>): Promise<Result<F>>
   /** Runs the function and leaves the store alone. */
   bypass(...args: Parameters<F>): Promise<Result<F>>
-  /** Forgets all the results of the function, and counts them. */
+  /** The result as a live value. It loads when first subscribed to, and when it is invalidated. */
+  observe(...args: Parameters<F>): Observable<Result<F>>
+  /** Removes all the results of the function, and returns their number. */
   clear(): Promise<number>
   /** The hits and misses of this wrapper so far. */
   stats(): MemoizeStats
 }
+
+/**
+ * `F` itself if it is generic or overloaded, which `Parameters` and `ReturnType` would erase.
+ * A function with properties is left out, since its wrapper does not have them.
+ */
+export type GenericSignature<F extends AnyFunction> = ((
+  this: ThisParameterType<F>,
+  ...args: Parameters<F>
+) => ReturnType<F>) extends F
+  ? unknown
+  : [keyof F] extends [never]
+    ? F
+    : unknown
+
+/** The same for an async wrapper. TypeScript cannot wrap a generic result in a promise. */
+export type GenericAsyncSignature<F extends AnyFunction> = [
+  ReturnType<F>,
+  Promise<Result<F>>,
+] extends [Promise<unknown>, ReturnType<F>]
+  ? GenericSignature<F>
+  : unknown
 
 /** {@link Memoized} without the promises. */
 export interface MemoizedSync<F extends AnyFunction> {
@@ -51,6 +75,7 @@ export interface MemoizedSync<F extends AnyFunction> {
   invalidate(...args: Parameters<F>): boolean
   refresh(...args: Parameters<F>): ReturnType<F>
   bypass(...args: Parameters<F>): ReturnType<F>
+  observe(...args: Parameters<F>): Observable<ReturnType<F>>
   clear(): number
   stats(): MemoizeStats
 }

@@ -1,70 +1,110 @@
+/**
+ * The function that users call. A miss goes from here to `answer.ts` (the lookup), `load.ts` (join
+ * or start a run), `compute.ts` (call the function, encode the result) and `commitLoad`.
+ */
 import type { AnyFunction } from '../basics/arguments.js'
-import { type Awaitable, after } from '../basics/awaitable.js'
+import { type Awaitable, after, rescue } from '../basics/awaitable.js'
 import { admit, type Context } from '../store/context.js'
 import { hitRate } from '../store/maintenance.js'
-import { purgeTag, remove } from '../store/removals.js'
+import { purgeTag } from '../store/removals.js'
 import { answer, bypass, refresh } from './answer.js'
 import { type Call, type Policy, policyOf } from './call.js'
 import type { Identity } from './identity.js'
-import type { MemoizeOptions } from './options.js'
-import { type CachedRead, isSwitchedOff, readCached } from './read-cached.js'
+import { invalidate, invalidateOthers } from './invalidate.js'
+import { type CallKey, CallKeys } from './keys.js'
+import { callObserver } from './observe.js'
+import { type CachedRead, readFresh } from './read-cached.js'
 import type { Detailed } from './types.js'
 
-/** Runs `action` on the store, and gives its result the form (promise or not) that callers get. */
-export type Access = (action: (context: Context) => unknown) => unknown
+/** How a wrapper reaches its store. */
+export interface Binding extends Pick<Policy, 'syncOnly' | 'keepsSync'> {
+  /** Runs `action` on the store, and returns its result as callers expect it: a promise or not. */
+  access(action: (context: Context) => unknown): unknown
+  /** Unset while `scache` waits for its store. */
+  readonly context: Context | undefined
+}
 
-/** Builds the function that users call, with its methods. */
-export function wrap(
-  fn: AnyFunction,
-  options: MemoizeOptions,
-  identity: Identity,
-  access: Access,
-  syncOnly: boolean,
-): AnyFunction {
-  const resultVersion = options.version === undefined ? undefined : String(options.version)
-  const policy: Policy = { ...policyOf(options, [identity.tag]), resultVersion, syncOnly }
+/** `fn` is what runs, which may be a wrapper around the function that `identity` names. */
+export function wrap(fn: AnyFunction, identity: Identity, binding: Binding): AnyFunction {
+  const { options } = identity
+  const { access, syncOnly = false, keepsSync = false } = binding
+  const policy: Policy = {
+    ...policyOf(options),
+    resultVersion: options.version?.toString(),
+    customKey: Boolean(options.key ?? options.cacheKey),
+    syncOnly,
+    keepsSync,
+  }
+  const keys = new CallKeys(identity)
   const counts = { hits: 0, misses: 0 }
 
-  function callOf(context: Context, self: unknown, args: unknown[]): Call {
-    const key = identity.keyOf(self, args)
-    const address = { collection: context.collection, key: context.keys.encode(key) }
-    return { context, policy, key, address, args, run: () => fn.apply(self, args) }
-  }
-
-  /** `wrapper.has(…)` has no `this` for the function; `wrapper.has.call(object, …)` gives one. */
+  /** `wrapper.has(…)` has no `this` for the function; `wrapper.has.call(object, …)` passes one. */
   const thisFor = (self: unknown): unknown => (self === wrapper ? undefined : self)
 
-  const method = (action: (call: Call) => unknown): AnyFunction =>
+  function callOf(context: Context, self: unknown, args: unknown[], callKey: CallKey): Call {
+    const { key, reservedTags } = callKey
+    const address = { collection: context.collection, key: context.keys.encode(key) }
+    const invoke = (given: unknown[]): unknown => fn.apply(self, given)
+    return { context, policy, key, address, reservedTags, args, invoke }
+  }
+
+  const method = (action: (call: Call, key: CallKey) => unknown): AnyFunction =>
     function (this: unknown, ...args: unknown[]): unknown {
-      return access((context) => action(callOf(context, thisFor(this), args)))
+      const self = thisFor(this)
+      return access((context) =>
+        after(keys.of(self, args, context.options.codec, context.mode === 'async'), (key) =>
+          action(callOf(context, self, args, key), key),
+        ),
+      )
     }
+
+  const keyNow = (self: unknown, args: unknown[]): CallKey =>
+    keys.of(self, args, binding.context?.options.codec, false) as CallKey
+
+  function count(status: Detailed<unknown>['status']): void {
+    if (status !== 'bypass') counts[status === 'miss' ? 'misses' : 'hits']++
+  }
 
   const detailed = (call: Call): Awaitable<Detailed<unknown>> =>
     after(answer(call), (result) => {
-      if (result.status !== 'bypass') counts[result.status === 'miss' ? 'misses' : 'hits']++
+      count(result.status)
       return result
     })
+
+  const observe = callObserver(access, count)
 
   const wrapper: AnyFunction = method((call) => after(detailed(call), bareValue))
   return Object.assign(namedAs(fn, wrapper), {
     key(this: unknown, ...args: unknown[]): string {
-      return identity.keyOf(thisFor(this), args)
+      return keyNow(thisFor(this), args).key
     },
     detailed: method(detailed),
     has: method((call) => after(fresh(call), (found) => found !== undefined)),
     peek: method((call) => after(fresh(call), (found) => found?.value)),
-    invalidate: method(({ context, key }) => admit(context, () => remove(context, key))),
-    refresh: method((call) => after(refresh(call), bareValue)),
+    invalidate: method((call, key) => invalidate(call, keys.otherSpellings(key))),
+    refresh: method((call, key) => {
+      const { report } = call.context.session.errors
+      const removing = rescue<unknown>(
+        () => invalidateOthers(call, keys.otherSpellings(key)),
+        report,
+      )
+      return after(refresh(call), ({ value }) => after(removing, () => value))
+    }),
     bypass(this: unknown, ...args: unknown[]): unknown {
-      const run = (): unknown => fn.apply(thisFor(this), args)
-      return access(() => after(bypass({ run }), bareValue))
+      const invoke = (): unknown => fn.apply(thisFor(this), args)
+      return access(() => after(bypass({ key: identity.prefix, policy, args, invoke }), bareValue))
+    },
+    observe(this: unknown, ...args: unknown[]): unknown {
+      const self = thisFor(this)
+      const makeCall = (context: Context): Call => callOf(context, self, args, keyNow(self, args))
+      return observe(keyNow(self, args).key, makeCall)
     },
     clear: () => access((context) => admit(context, () => purgeTag(context, identity.tag))),
     stats: () => ({ ...counts, hitRate: hitRate(counts.hits, counts.misses) }),
   })
 }
 
-/** Gives `wrapper` the `name` and `length` of the function that it stands for. */
+/** Copies the `name` and `length` of a function to the wrapper that stands for it. */
 export function namedAs({ name, length }: AnyFunction, wrapper: AnyFunction): AnyFunction {
   return Object.defineProperties(wrapper, { name: { value: name }, length: { value: length } })
 }
@@ -75,6 +115,5 @@ function bareValue({ value }: Detailed<unknown>): unknown {
 
 function fresh(call: Call): Awaitable<CachedRead | undefined> {
   call.context.calls.check()
-  const finding = after(isSwitchedOff(call), (off) => (off ? undefined : readCached(call)))
-  return after(finding, (found) => (found && found.freshFor > 0 ? found : undefined))
+  return readFresh(call)
 }

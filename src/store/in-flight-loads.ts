@@ -11,13 +11,16 @@
  * processes arrive through `Backend.watch`.
  */
 import type { Address, Change, Invalidation } from '../backends/backend.js'
+import { isReserved } from '../backends/reserved-names.js'
 
 /** One load in flight. */
 export class Load<T = unknown> {
-  /** The promise that later callers may share. Without one, the load cannot be joined. */
-  result: Promise<T> | undefined
+  /** What a later caller joins. Without it, the load cannot be joined. */
+  shared: T | undefined
   /** `undefined` while the tags depend on the result. Until then, evicting any tag counts. */
   tags: readonly string[] | undefined
+  /** The library's own tags, if they are known before the rest. */
+  reservedTags: readonly string[] | undefined
   #invalidated = false
   readonly #evictedTags = new Set<string>()
 
@@ -34,7 +37,8 @@ export class Load<T = unknown> {
   /** With a `tag`, this takes effect only if the load has that tag. */
   invalidate(tag?: string): void {
     if (tag === undefined) this.#invalidated = true
-    else this.#evictedTags.add(tag)
+    else if (!isReserved(tag) || this.reservedTags?.includes(tag) !== false)
+      this.#evictedTags.add(tag)
   }
 }
 
@@ -55,7 +59,7 @@ export class InFlightLoads {
   /** The latest load of an entry whose result a new caller may share. */
   joinable({ collection, key }: Address): Load | undefined {
     const loads = this.#byCollection.get(collection)?.get(key)
-    return loads?.findLast((load) => load.result && !load.isInvalidated)
+    return loads?.findLast((load) => load.shared && !load.isInvalidated)
   }
 
   start<T>({ collection, key }: Address): Load<T> {

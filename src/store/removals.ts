@@ -11,7 +11,7 @@ import { invalidateLoads } from './in-flight-loads.js'
 import { distinctKeys, KEY_RULES, type KeyOptions } from './reads.js'
 import { atomically, inTurn } from './transactions/atomically.js'
 import { deletion } from './updates.js'
-import { announce, commit, repeatInOrder } from './writes.js'
+import { announce, changed, commit, repeatInOrder } from './writes.js'
 
 const total = (counts: number[]): number => counts.reduce((a, b) => a + b, 0)
 
@@ -135,6 +135,7 @@ export function purge(context: Context, query: Query): Awaitable<number> {
   repeatInOrder(context, () => purgeRows(context.backend, query))
   return after(purgeRows(context.backend, query), (keys) => {
     if (collection === context.collection) for (const key of keys) announce(context, 'delete', key)
+    changed(context, { type: 'invalidate', collection, prefix, tag })
     return keys.length
   })
 }

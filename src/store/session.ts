@@ -1,9 +1,9 @@
-import type { Backend, Capability, ChangeListener } from '../backends/backend.js'
+import type { Backend, Capability, Change, ChangeListener } from '../backends/backend.js'
 import { need } from '../backends/capabilities.js'
 import { closed } from '../basics/errors.js'
 import { CallTracker } from './call-tracker.js'
 import { DeferredBackend } from './deferred-backend.js'
-import type { Errors } from './events.js'
+import { type Errors, Listeners } from './events.js'
 import { InFlightLoads } from './in-flight-loads.js'
 
 /** One opened backend, and all that the stores of its collections share. */
@@ -17,6 +17,8 @@ export class Session {
       if (!local || change.type === 'reset') this.loads.invalidate(change)
     }, false)
   })
+  /** This session's finished writes, for live values on a backend that cannot watch. */
+  readonly ownChanges = new Listeners<Change>()
   /** Reads of all the users' collections, which `stats({ reset })` leaves alone. */
   readonly reads = { hit: 0, miss: 0 }
   readonly #stops = new Set<() => unknown>()

@@ -1,4 +1,10 @@
-import { type Batch, NO_TAGS, type Operation, type StoredEntry } from '../backends/backend.js'
+import {
+  type Batch,
+  type Change,
+  NO_TAGS,
+  type Operation,
+  type StoredEntry,
+} from '../backends/backend.js'
 import { need } from '../backends/capabilities.js'
 import { isReserved, RESERVED_PREFIX } from '../backends/reserved-names.js'
 import {
@@ -211,6 +217,11 @@ export function commit(context: Context, batch: Batch): Awaitable<boolean> {
   }
   return after(context.backend.commit(batch), (committed) => {
     for (const { key } of committed?.evicted ?? []) announce(context, 'evict', key)
+    if (committed && !context.session.ownChanges.isEmpty) {
+      for (const { type, collection, key } of operations) {
+        changed(context, { type: type === 'put' ? 'set' : type, collection, key, tags: NO_TAGS })
+      }
+    }
     return committed !== undefined
   })
 }
@@ -237,6 +248,11 @@ export function commitLoad(
   // The backend asks again once it has reported the changes of other processes.
   const guard = (): boolean => !load.isInvalidated
   return guard() && commit({ ...context, invalidatesLoads: false }, { operations, guard, now })
+}
+
+/** Tells this session's live values of a change that has been stored. */
+export function changed({ session, buffered }: Context, change: Change): void {
+  if (!buffered) session.ownChanges.call(change, session.errors.report)
 }
 
 /** Emits an event for a stored key, which may be another version's or another prefix's. */

@@ -11,7 +11,7 @@ import {
 } from '../basics/arguments.js'
 import { memoizeAsync } from '../memoize/memoize.js'
 import type { MemoizeOptions } from '../memoize/options.js'
-import type { Memoized } from '../memoize/types.js'
+import type { GenericAsyncSignature, Memoized } from '../memoize/types.js'
 import { needWritable } from '../store/context.js'
 import { streamRows } from '../store/listings.js'
 import { type AnyEntries, refuseInTransaction } from '../store/system-collection.js'
@@ -59,6 +59,8 @@ const MEMOIZE_OPTIONS = [
   'shouldCache',
   'schema',
   'lock',
+  'timeout',
+  'onUnserializable',
 ] as const
 
 const INDEX: Kind<IndexHeader> = {
@@ -235,13 +237,14 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
   memoize<F extends AnyFunction>(
     fn: F,
     options?: Pick<MemoizeOptions<F>, (typeof MEMOIZE_OPTIONS)[number]>,
-  ): Memoized<F> {
+  ): GenericAsyncSignature<F> & Memoized<F> {
     this.#storage.context.calls.check()
     refuseInTransaction(this.#storage.context, 'memoize')
     // This checks the names. Memoize checks the values.
     const rules = Object.fromEntries(MEMOIZE_OPTIONS.map((it) => [it, anything]))
     checkOptions(options, rules, 'memoize')
-    return memoizeAsync(resultsContext(this.#storage), fn, options) as Memoized<F>
+    return memoizeAsync(resultsContext(this.#storage), fn, options) as GenericAsyncSignature<F> &
+      Memoized<F>
   }
 
   /**

@@ -13,6 +13,7 @@ import { keys } from './keys.js'
 import { lifecycle } from './lifecycle.js'
 import { listings } from './listings.js'
 import { memoize } from './memoize.js'
+import { liveValues } from './memoize-observe.js'
 import { memoizeRaces } from './memoize-races.js'
 import { namespaces } from './namespaces.js'
 import { refusals } from './refusals.js'
@@ -40,6 +41,7 @@ const FAMILIES = [
   syncView,
   memoize,
   memoizeRaces,
+  liveValues,
   deques,
   indexes,
   coordination,

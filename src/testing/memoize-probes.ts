@@ -1,7 +1,7 @@
 /** Functions to memoize, which show how they were called. */
 import { eventually } from './harness.js'
 
-/** Gives 1, 2, 3 and so on, so a result says which run made it. */
+/** Returns 1, 2, 3 and so on, so a result says which run made it. */
 export function counter(): (...args: unknown[]) => Promise<number> {
   let runs = 0
   return async () => ++runs

@@ -113,10 +113,10 @@ export function memoize({ describe, test, expect }: Suite): void {
         return `${this.id} ${text}`
       }
       const plain = store.memoize(label, { name })
-      expect([await plain.call({ id: 1 }, 'a'), await plain.call({ id: 2 }, 'a')]).toEqual([
-        '1 a',
-        '1 a',
-      ])
+      const object = { id: 1 }
+      await plain.call(object, 'a')
+      object.id = 2
+      expect(await plain.call(object, 'a')).toBe('1 a')
       const byId = store.memoize(label, {
         name: 'by id',
         key() {
@@ -143,7 +143,7 @@ export function memoize({ describe, test, expect }: Suite): void {
       expect(await codeOf(() => store.memoize(counter()))).toBe('INVALID_ARGUMENT')
       const addOne = adder(1)
       expect(store.memoize(addOne).key(1)).toBe(store.memoize(addOne).key(1))
-      expect(await codeOf(() => store.memoize(adder(2)))).toBe('INVALID_ARGUMENT')
+      expect(await store.memoize(addOne)(1)).toBe(2)
       expect(await store.memoize(adder(2), { name })(1)).toBe(3)
     })
 
@@ -205,7 +205,7 @@ export function memoize({ describe, test, expect }: Suite): void {
       expect(await fn.peek()).toBeGreaterThan(1)
     })
 
-    test('clear forgets the results of one function alone', ['purge'], async ({ open }) => {
+    test('clear removes the results of one function alone', ['purge'], async ({ open }) => {
       const store = await open()
       const fn = store.memoize(counter(), { name, cacheKey: (id) => `key ${id}` })
       const other = store.memoize(counter(), { name: `${name}:other` })
@@ -228,7 +228,7 @@ export function memoize({ describe, test, expect }: Suite): void {
       expect(await call()).toBe(undefined)
     })
 
-    test('a full store costs the caching, not the result', ['limits'], async ({ open }) => {
+    test('the result is returned though the store is full', ['limits'], async ({ open }) => {
       const codes: string[] = []
       const store = await open({ maxBytes: 300, onError: ({ code }) => codes.push(code) })
       expect((await store.getOrSet('key', () => 'x'.repeat(1000))).length).toBe(1000)

@@ -24,7 +24,7 @@ const failures = [['get'], ['commit'], ['get', 'commit']]
 const settings = [{}, { lock: true }, { conditionalKey: 'on' }, { staleIfError: '1h' }]
 
 test.each(failures.flatMap((failing) => settings.map((options) => [failing, options])))(
-  'a store that fails at %j costs the caching alone, with %j',
+  'the function still answers if the store fails at %j, with %j',
   async (failing, options) => {
     const { store, codes } = await unreliable(failing)
     const fn = store.memoize(counter(), { name: 'fn', ...options })

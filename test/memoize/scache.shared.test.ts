@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, test } from 'vitest'
-import { open, type Store, scache } from '../../src/index.js'
+import { createStore, open, type Store, scache } from '../../src/index.js'
 import { eventually } from '../../src/testing/harness.js'
 import { counter } from '../../src/testing/memoize-probes.js'
 
@@ -22,7 +22,7 @@ test('a sync function stays sync, also while it is refreshed in the background',
   await eventually(() => runs === 3)
 })
 
-test('a function that returns a promise gives one on a hit too, and shares its runs', async () => {
+test('a function that returns a promise returns one on a hit too, and shares its runs', async () => {
   const next = counter()
   const make = () => scache({ store, name: 'fn' })(() => next())
   const fn = make()
@@ -43,8 +43,23 @@ test('a sync function cannot have a lock', async () => {
   await expect(scache({ store, name: 'fn', lock: true })(() => 1)()).rejects.toThrow('lock')
 })
 
-test('only standard method decorators are taken', () => {
+test('only methods can be decorated', () => {
   const decorate = scache({ store })
-  expect(() => decorate(class Api {}, 'method')).toThrow('experimentalDecorators')
+  expect(() => decorate({}, 'property')).toThrow('methods only')
+  expect(() => decorate({}, 'getter', { get() {} })).toThrow('methods only')
+  expect(() => decorate(class Api {})).toThrow('methods only')
   expect(() => decorate(class Api {}, { kind: 'class' })).toThrow('methods only')
+})
+
+test('on a store from createStore, a sync function works once the store is ready', async () => {
+  const lazy = createStore('memory:')
+  const double = scache({ store: lazy, name: 'double' })((n) => n * 2)
+  const promising = () => scache({ store: lazy, name: 'promising' })(() => Promise.resolve(1))
+  const early = promising()
+  await expect(double(1)).rejects.toThrow('store.ready()')
+  expect(await early()).toBe(1)
+  await lazy.ready()
+  expect([double(1), double.has(1)]).toEqual([2, true])
+  await expect(promising()()).resolves.toBe(1)
+  await lazy.close()
 })
