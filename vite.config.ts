@@ -15,6 +15,7 @@ const PORTABLE = {
   keyv: 'src/adapters/keyv.ts',
   unstorage: 'src/adapters/unstorage.ts',
   tanstack: 'src/adapters/tanstack.ts',
+  react: 'src/react/index.ts',
   inspector: 'src/inspector/index.ts',
   testing: 'src/testing/index.ts',
 }
