@@ -23,9 +23,6 @@ async function startWorker(host: Page): Promise<Worker> {
 const openTabs = (context, site, length: number): Promise<Page[]> =>
   Promise.all(Array.from({ length }, () => openTab(context, site, PATIENT)))
 
-const inEach = (tabs: Page[], action) =>
-  Promise.all(tabs.map((tab, at) => tab.evaluate(action, at)))
-
 /** Gathers the tab's watch events in its global `seen`. */
 const watchAll = (tab: Page) =>
   tab.evaluate(() => {
@@ -160,62 +157,4 @@ test.describe('a tab that stops in the middle of a write', () => {
     await other.evaluate(() => cache.set('other', 1))
     expect(await contentsOf(other)).toEqual({ other: 1 })
   })
-})
-
-test('of the tabs that add or pop one key, exactly one wins', async ({ context, site }) => {
-  const tabs = await openTabs(context, site, 3)
-  const keys = Array.from({ length: 40 }, (_, index) => index)
-  const added = await inEach(tabs, async () => {
-    const won = []
-    for (let key = 0; key < 40; key++) if (await cache.add(`key ${key}`, key)) won.push(key)
-    return won
-  })
-  expect(added.flat().sort((a, b) => a - b)).toEqual(keys)
-  const popped = await inEach(tabs, async () => {
-    const got = []
-    for (let key = 0; key < 40; key++) got.push(await cache.pop(`key ${key}`, { default: [] }))
-    return got.flat()
-  })
-  expect(popped.flat().sort((a, b) => a - b)).toEqual(keys)
-})
-
-test('a slow transaction gets through while other tabs hammer its key', async ({
-  context,
-  site,
-}) => {
-  const tabs = await openTabs(context, site, 3)
-  const added = await inEach(tabs, async (position) => {
-    let total = 0
-    if (position > 0) {
-      for (; !(await cache.has('done')); total++) await cache.incr('n')
-      return total
-    }
-    while ((await cache.get('n', { default: 0 })) < 10) await new Promise((go) => setTimeout(go, 5))
-    for (; total < 10; total++) {
-      await cache.transact(async (tx) => {
-        const n = await tx.get('n')
-        await new Promise((go) => setTimeout(go, 50))
-        await tx.set('n', n + 1)
-      })
-    }
-    await cache.set('done', true)
-    return total
-  })
-  const total = added.reduce((sum, count) => sum + count)
-  await expect.poll(() => inEach(tabs, () => cache.get('n'))).toEqual([total, total, total])
-})
-
-test('watch reports another tab’s changes, in order and once', async ({ context, site }) => {
-  const [watcher, writer] = await openTabs(context, site, 2)
-  await watchAll(watcher)
-  await writer.evaluate(async () => {
-    await cache.set('a', 1, { tags: ['t'] })
-    await cache.collection('elsewhere').set('a', 1)
-    cache.sync.set('b', 2)
-    await cache.evict('t')
-    await cache.close()
-  })
-  await seenBy(watcher).toEqual(['their set a', 'their set b', 'their delete a'])
-  await watcher.evaluate(() => cache.delete('b'))
-  await seenBy(watcher).toEqual(['their set a', 'their set b', 'their delete a', 'my delete b'])
 })

@@ -1,7 +1,9 @@
 // The script of every test page. It asks the server for code to run, and posts the results.
 const query = new URLSearchParams(location.search)
-const post = (path, body) =>
-  fetch(`${path}?tab=${query.get('tab')}`, { method: 'POST', body: JSON.stringify(body) })
+async function post(path, body) {
+  const options = { method: 'POST', body: JSON.stringify(body) }
+  return (await fetch(`${path}?tab=${query.get('tab')}`, options)).json()
+}
 
 /** The name of the test's database. */
 globalThis.database = query.get('database')
@@ -12,24 +14,39 @@ globalThis.errors = []
 addEventListener('error', ({ message }) => errors.push(message))
 addEventListener('unhandledrejection', ({ reason }) => errors.push(String(reason)))
 
+globalThis.modulePath = query.get('module')
+globalThis.importPackage = async () => {
+  globalThis.isocache = await import(modulePath)
+}
+
 /** Imports the entry point as `isocache`, and opens the test's database as `cache`. */
 globalThis.openCache = async (options) => {
-  globalThis.isocache = await import(query.get('module'))
+  await importPackage()
   const onError = ({ code }) => errors.push(code)
   globalThis.cache = await isocache.open(database, { onError, ...options })
+}
+
+/** Random bytes, which the browser cannot compress. */
+globalThis.noise = (length) => {
+  const bytes = new Uint8Array(length)
+  for (let at = 0; at < length; at += 65_536)
+    crypto.getRandomValues(bytes.subarray(at, at + 65_536))
+  return bytes
 }
 
 const run = async ({ source, argument }) => new Function(`return ${source}`)()(argument)
 
 async function serve() {
+  const results = []
   for (;;) {
-    const command = await (await post('/next')).json()
+    const command = await post('/next')
     // A pending request would keep the page out of the back/forward cache.
-    if (command.leaves) return setTimeout(run, 0, command)
+    if (command.leaves) return Promise.allSettled(results).then(() => setTimeout(run, 0, command))
     if (!command.source) continue
+    const report = (result) => results.push(post('/result', { id: command.id, ...result }))
     run(command).then(
-      (value) => post('/result', { id: command.id, value }),
-      (error) => post('/result', { id: command.id, error: `${error.code ?? ''} ${error}` }),
+      (value) => report({ value }),
+      (error) => report({ error: `${error.code ?? ''} ${error}` }),
     )
   }
 }

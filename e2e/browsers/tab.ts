@@ -58,7 +58,7 @@ export class Tab {
     if (request.url.startsWith('/result')) {
       const result = await json(request).catch(() => ({}))
       this.#results.get(result.id)?.(result)
-      response.end()
+      response.end('{}')
       return
     }
     this.#poll = response

@@ -2,8 +2,10 @@ import { promisifyRequest } from 'idb-keyval'
 import { platform } from '#platform'
 import { ignore } from '../../basics/awaitable.js'
 import { asCacheError, CacheError } from '../../basics/errors.js'
-import { startTimer } from '../../basics/time.js'
+import { withTimeout } from '../../basics/timeout.js'
 import type { BackendOptions } from '../backend.js'
+import { disconnectFrozen, preventFreezing } from './frozen-workers.js'
+import { INTERRUPTED, pendingResume, unlessSuspended, watchPage } from './page-lifecycle.js'
 import { Transaction } from './transaction.js'
 
 /** The object stores of a backend. A database that lacks one of them is not that backend's. */
@@ -13,7 +15,7 @@ export interface Schema {
   create(database: IDBDatabase): void
 }
 
-/** A connection to IndexedDB that reconnects after the browser drops it. */
+/** A connection to IndexedDB that reconnects after the browser drops it or the page resumes. */
 export class IdbConnection {
   readonly label: string
   readonly #name: string
@@ -23,6 +25,7 @@ export class IdbConnection {
   readonly #onDropped: () => void
   #database: IDBDatabase | undefined
   #connecting: Promise<IDBDatabase | undefined> | undefined
+  #onClose: Array<() => void> = []
 
   /** `onDropped` is called when the database is deleted, or the browser closes the connection. */
   constructor(name: string, schema: Schema, options: BackendOptions, onDropped: () => void) {
@@ -42,6 +45,7 @@ export class IdbConnection {
    * Begins a transaction on all the object stores, and passes it to `work`, which ends it or leaves
    * that to the caller. If `work` fails, the transaction is aborted. If the browser was the cause,
    * `work` runs again in a new transaction, so it must have no other effects until it has committed.
+   * A suspended page begins no transaction, and one that is interrupted runs again when it resumes.
    *
    * Returns `undefined` if there is no database and `create` is false. Throws only `CacheError`s.
    */
@@ -50,44 +54,51 @@ export class IdbConnection {
     create: boolean,
     work: (transaction: Transaction) => Promise<T>,
   ): Promise<T | undefined> {
-    for (let retried = false; ; retried = true) {
+    for (let retried = false; ; ) {
       let transaction: Transaction | undefined
       try {
-        const database = this.#database ?? (await this.#connect(create))
-        if (!database) return undefined
+        while (pendingResume() || !this.#database) {
+          if (pendingResume()) await pendingResume()
+          else if (!(await this.#connect(create))) return undefined
+        }
         const options = { durability: this.#durability }
-        transaction = new Transaction(database.transaction(this.#schema.stores, mode, options))
-        return await work(transaction)
+        transaction = new Transaction(
+          this.#database.transaction(this.#schema.stores, mode, options),
+          () => this.run('readonly', false, (later) => promisifyRequest(later.store().getKey(0))),
+        )
+        return await transaction.unlessInterrupted(work(transaction))
       } catch (cause) {
         transaction?.abort()
+        if (cause === INTERRUPTED) continue
         const error = this.toCacheError(cause)
         if (retried || error === cause || error.code === 'QUOTA') throw error
         // A browser can drop a connection at any moment, and Safari does so without an event.
+        retried = true
         this.close()
       }
     }
   }
 
   close(): void {
+    for (const action of this.#onClose.splice(0)) action()
     this.#database?.close()
     this.#database = undefined
   }
 
   /** Rejects with `TIMEOUT` if `work` takes too long. Wrap a transaction's first request in it. */
   inTime<T>(work: Promise<T>): Promise<T> {
-    return new Promise((resolve, reject) => {
-      const giveUp = (): void => {
-        const message =
-          `${this.label} did not answer in ${this.#timeout} ms. Another tab may be stuck; ` +
-          "close it, raise the timeout option, or open with fallback: 'memory'."
-        reject(new CacheError('TIMEOUT', message))
-      }
-      // In two halves, so that a page that was frozen meanwhile has time to hear the answer.
-      let timer = startTimer(() => {
-        timer = startTimer(giveUp, this.#timeout / 2)
-      }, this.#timeout / 2)
-      work.then(resolve, reject).finally(() => clearTimeout(timer))
-    })
+    const database = this.#database
+    const giveUp = (): never => {
+      throw new CacheError(
+        'TIMEOUT',
+        `${this.label} did not answer in ${this.#timeout} ms. Another tab may be stuck; ` +
+          "close it, raise the timeout option, or open with fallback: 'memory'.",
+      )
+    }
+    return withTimeout(work, this.#timeout / 2, () => {
+      if (database && database === this.#database) disconnectFrozen(database)
+      return withTimeout(work, this.#timeout / 2, giveUp)
+    }) as Promise<T>
   }
 
   /** Wraps an error of IndexedDB. A `CacheError` is returned as it is. */
@@ -106,10 +117,11 @@ export class IdbConnection {
     while (this.#connecting) await this.#connecting
     if (this.#database) return this.#database
     const opening = this.#open(create)
-    this.#connecting = this.inTime(opening)
+    this.#connecting = unlessSuspended(this.inTime(opening))
     try {
-      this.#database = await this.#connecting
-      return this.#database
+      const database = await this.#connecting
+      if (database) this.#adopt(database)
+      return database
     } catch (error) {
       opening.then((late) => late?.close(), ignore)
       throw error
@@ -119,14 +131,14 @@ export class IdbConnection {
   }
 
   /** idb-keyval's `createStore` always creates, and cannot close another program's database. */
-  async #open(create: boolean): Promise<IDBDatabase | undefined> {
+  async #open(create: boolean, version?: number): Promise<IDBDatabase | undefined> {
     if (typeof indexedDB === 'undefined') {
       const advice = platform.files
         ? `If this is a server render, open 'app:${this.#name}': a file here, IndexedDB in a browser.`
         : "In an edge runtime, open 'memory:' from 'isocache/lite'."
       throw new CacheError('UNAVAILABLE', `This runtime has no IndexedDB. ${advice}`)
     }
-    const request = indexedDB.open(this.#name)
+    const request = indexedDB.open(this.#name, version)
     let declined = false
     request.onupgradeneeded = (): void => {
       declined = !create
@@ -138,24 +150,26 @@ export class IdbConnection {
     const database = await promisifyRequest(request).catch((error) => {
       if (!declined) throw error
     })
-    return database ? this.#adopt(database) : undefined
+    if (!database) return undefined
+    const names = database.objectStoreNames
+    if (this.#schema.stores.every((name) => names.contains(name))) return database
+    database.close()
+    // A page that misses `upgradeneeded` leaves a database with no object stores.
+    if (names.length === 0) return create ? this.#open(true, database.version + 1) : undefined
+    throw new CacheError(
+      'NOT_A_CACHE',
+      `${this.label} belongs to another program or another engine. ` +
+        'It was left as it is; choose another name.',
+    )
   }
 
-  #adopt(database: IDBDatabase): IDBDatabase {
-    if (!this.#schema.stores.every((name) => database.objectStoreNames.contains(name))) {
-      database.close()
-      throw new CacheError(
-        'NOT_A_CACHE',
-        `${this.label} belongs to another program or another engine. ` +
-          'It was left as it is; choose another name.',
-      )
-    }
-    // Staying open would block a tab that deletes the database.
+  /** An open connection must never block a tab that deletes the database. */
+  #adopt(database: IDBDatabase): void {
+    this.#database = database
+    this.#onClose = [watchPage((suspended) => suspended && this.close()), preventFreezing()]
     database.onversionchange = database.onclose = (): void => {
-      database.close()
-      if (this.#database === database) this.#database = undefined
+      if (this.#database === database) this.close()
       this.#onDropped()
     }
-    return database
   }
 }

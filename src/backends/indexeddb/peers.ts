@@ -1,6 +1,5 @@
 import { inBackground } from '../../basics/time.js'
-
-const WAKING = ['visibilitychange', 'pageshow', 'resume']
+import { pendingResume, watchPage } from './page-lifecycle.js'
 
 export interface PeerListener<T> {
   /** The database may have changed. */
@@ -11,27 +10,29 @@ export interface PeerListener<T> {
 
 const inThisRealm = new Set<Peers<unknown>>()
 
-/** The others that have a database open: in other tabs and workers, and in this one. */
+/** The other stores that have a database open: in other tabs and workers, and in this one. */
 export class Peers<T> {
   readonly #name: string
   readonly #listener: PeerListener<T>
-  readonly #channel: BroadcastChannel | undefined
+  readonly #unwatch: () => void
+  #channel: BroadcastChannel | undefined
 
   constructor(name: string, listener: PeerListener<T>) {
     this.#name = name
     this.#listener = listener
-    if (typeof BroadcastChannel !== 'undefined') {
-      this.#channel = inBackground(new BroadcastChannel(`isocache:${name}`))
-      this.#channel.onmessage = listener.refresh
-    }
-    // A page that was frozen or in the back-forward cache may have missed messages.
-    for (const event of WAKING) globalThis.addEventListener?.(event, listener.refresh, true)
+    if (!pendingResume()) this.#connect()
+    // A message would evict the page from the back/forward cache, so it catches up on its return.
+    this.#unwatch = watchPage((suspended) => {
+      if (suspended) return this.#disconnect()
+      this.#connect()
+      listener.refresh()
+    })
     inThisRealm.add(this)
   }
 
   /**
-   * Call it before the commit, after which this tab might not live to tell. The others' reads wait
-   * for the transaction.
+   * Tells other tabs and workers of a write. Call it before the commit, which this tab might not
+   * outlive. Their reads wait for the transaction.
    */
   announce(): void {
     this.#channel?.postMessage(null)
@@ -46,9 +47,18 @@ export class Peers<T> {
 
   close(): void {
     inThisRealm.delete(this)
+    this.#unwatch()
+    this.#disconnect()
+  }
+
+  #connect(): void {
+    if (this.#channel || typeof BroadcastChannel === 'undefined') return
+    this.#channel = inBackground(new BroadcastChannel(`isocache:${this.#name}`))
+    this.#channel.onmessage = this.#listener.refresh
+  }
+
+  #disconnect(): void {
     this.#channel?.close()
-    for (const event of WAKING) {
-      globalThis.removeEventListener?.(event, this.#listener.refresh, true)
-    }
+    this.#channel = undefined
   }
 }

@@ -1,17 +1,39 @@
 import { promisifyRequest } from 'idb-keyval'
 import { ignore } from '../../basics/awaitable.js'
+import { withTimeout } from '../../basics/timeout.js'
+import { INTERRUPTED, pendingResume, unlessSuspended } from './page-lifecycle.js'
 
-/** An IndexedDB transaction, with promises for its outcome. */
+/** How long to wait for an event before concluding that the browser has dropped it. */
+const EVENT_DELAY = 500
+
+/** An IndexedDB transaction. It is aborted if the page is suspended before it begins to commit. */
 export class Transaction {
   readonly #transaction: IDBTransaction
   readonly #done: Promise<void>
+  #aborted = false
+  #interrupted = false
 
-  constructor(transaction: IDBTransaction) {
+  /** `barrier` runs another transaction, and so resolves only after this one has ended. */
+  constructor(transaction: IDBTransaction, barrier: () => Promise<unknown>) {
     this.#transaction = transaction
-    this.#done = new Promise((resolve, reject) => {
+    const ended = new Promise<void>((resolve, reject) => {
       transaction.oncomplete = () => resolve()
       // A full quota arrives as `abort` alone, with no `error` event.
       transaction.onabort = () => reject(transaction.error ?? new Error('the write was aborted'))
+    })
+    this.#done = unlessSuspended(ended, () => {
+      this.abort()
+      this.#interrupted = this.#aborted || transaction.mode === 'readonly'
+      return true
+    }).catch(async (error) => {
+      if (error !== INTERRUPTED || this.#interrupted) throw error
+      // It was committing, and the event with its outcome may never be delivered.
+      await pendingResume()
+      await withTimeout(ended, EVENT_DELAY, async () => {
+        await barrier()
+        await withTimeout(ended, EVENT_DELAY)
+        if (transaction.error) throw transaction.error
+      })
     })
     this.#done.catch(ignore)
   }
@@ -28,7 +50,12 @@ export class Transaction {
   }
 
   abort(): void {
-    this.#end('abort')
+    this.#aborted ||= this.#end('abort')
+  }
+
+  /** Settles as `work` does, or rejects with `INTERRUPTED` when a suspension aborts this. */
+  unlessInterrupted<T>(work: Promise<T>): Promise<T> {
+    return unlessSuspended(work, () => this.#interrupted)
   }
 
   /** A transaction lasts while it has a request under way, and takes more just as one ends. */
@@ -37,7 +64,7 @@ export class Transaction {
     until.then(() => {
       waiting = false
     })
-    do await promisifyRequest(this.store().getKey(0))
+    do await this.unlessInterrupted(promisifyRequest(this.store().getKey(0)))
     while (waiting)
   }
 
@@ -47,11 +74,13 @@ export class Transaction {
     return work
   }
 
-  #end(how: 'commit' | 'abort'): void {
+  /** Returns false if it has already ended or is committing. `#done` then has the outcome. */
+  #end(how: 'commit' | 'abort'): boolean {
     try {
       this.#transaction[how]()
+      return true
     } catch {
-      // It has ended already, and `#done` says how.
+      return false
     }
   }
 }

@@ -1,6 +1,7 @@
 import { platform } from '#platform'
 import { asCacheError, CacheError, messageOf } from '../../../basics/errors.js'
 import type { WasmSource } from '../../backend.js'
+import { restartIfSuspended } from '../../indexeddb/page-lifecycle.js'
 import { compileSqlite } from './compile.js'
 import { startSqlJs } from './embedded/loader.js'
 // Not imported on demand, because service workers may not use `import()`.
@@ -14,7 +15,8 @@ export function loadEngine(source: WasmSource | undefined, timeout: number): Pro
   const id = source instanceof URL ? source.href : source
   let engine = engines.get(id)
   if (!engine) {
-    engine = start(source, timeout)
+    // Firefox never settles the promises of a load that the back/forward cache interrupts.
+    engine = restartIfSuspended(() => start(source, timeout))
     engines.set(id, engine)
     engine.catch(() => engines.delete(id))
   }

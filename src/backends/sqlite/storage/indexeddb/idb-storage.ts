@@ -2,6 +2,7 @@ import { ignore } from '../../../../basics/awaitable.js'
 import { type CacheError, hasCode } from '../../../../basics/errors.js'
 import type { BackendOptions } from '../../../backend.js'
 import { IdbConnection } from '../../../indexeddb/connection.js'
+import { INTERRUPTED } from '../../../indexeddb/page-lifecycle.js'
 import { Peers } from '../../../indexeddb/peers.js'
 import type { Transaction } from '../../../indexeddb/transaction.js'
 import { MemoryCopy } from '../memory-copy.js'
@@ -10,10 +11,10 @@ import * as layout from './layout.js'
 import { lastKey, NOTHING, type Stored } from './layout.js'
 
 interface Lock {
-  readonly transaction: Transaction
+  transaction: Transaction
   readonly release: () => void
   /** What to go back to if the transaction fails. */
-  readonly before: Stored
+  before: Stored
   written: boolean
 }
 
@@ -75,8 +76,10 @@ export class IdbStorage extends MemoryCopy implements Storage {
   }
 
   watch(listener: () => void): () => void {
-    this.#listeners.add(listener)
-    return () => this.#listeners.delete(listener)
+    // Watchers may pass the same function, and each must be able to stop alone.
+    const own = (): void => listener()
+    this.#listeners.add(own)
+    return () => this.#listeners.delete(own)
   }
 
   tryLock(): boolean {
@@ -98,12 +101,18 @@ export class IdbStorage extends MemoryCopy implements Storage {
   }
 
   async keepLock(until: Promise<void>): Promise<void> {
-    const { transaction } = this.#lock as Lock
+    const lock = this.#lock as Lock
     try {
-      await transaction.keepAlive(until)
+      await lock.transaction.keepAlive(until).catch(async (error) => {
+        if (error !== INTERRUPTED) throw error
+        // The page was suspended, and lost the lock. Writes still check their conditions.
+        await until
+        lock.transaction = (await this.#begin('readwrite', true)) as Transaction
+        lock.before = this.contents
+      })
       if (this.#quarantine) await this.#moveAside(this.#quarantine)
     } catch (error) {
-      transaction.abort()
+      lock.transaction.abort()
       throw this.#connection.toCacheError(error)
     }
   }
@@ -190,11 +199,10 @@ export class IdbStorage extends MemoryCopy implements Storage {
   /** Starts a transaction and catches up within it. There is none if there is no database. */
   async #begin(mode: IDBTransactionMode, create: boolean): Promise<Transaction | undefined> {
     const begun = await this.#connection.run(mode, create, async (transaction) => {
-      this.#show(await this.#catchUp(transaction))
-      return transaction
+      return { transaction, stored: await this.#catchUp(transaction) }
     })
-    if (!begun) this.#show(NOTHING)
-    return begun
+    this.#show(begun?.stored ?? NOTHING)
+    return begun?.transaction
   }
 
   async #catchUp(transaction: Transaction): Promise<Stored> {
@@ -229,6 +237,8 @@ export class IdbStorage extends MemoryCopy implements Storage {
   #moveAside({ stored, name }: Quarantine): Promise<void> {
     const lock = this.#lock as Lock
     lock.written = true
-    return layout.moveAside(lock.transaction.store(), stored, name)
+    return lock.transaction.unlessInterrupted(
+      layout.moveAside(lock.transaction.store(), stored, name),
+    )
   }
 }
