@@ -43,7 +43,8 @@ export function formatSystemName({ kind, collection, prefix, name }: SystemName)
 }
 
 export function parseSystemName(text: string): SystemName | undefined {
-  const [, kind = '', json = ''] = /^isocache:([^:]+):(\[.*\])$/s.exec(text) ?? []
+  const [, kind, json] = /^isocache:([^:]+):(\[.*\])$/s.exec(text) ?? []
+  if (!kind || !json) return undefined
   try {
     const [collection, prefix, name] = JSON.parse(json)
     const valid = [collection, prefix, name].every((part) => typeof part === 'string')
