@@ -207,7 +207,7 @@ export function commit(context: Context, batch: Batch): Awaitable<boolean> {
   const { operations } = batch
   if (operations.length > 0) needWritable(context)
   if (operations.length > 1) checkSize(operations)
-  if (!context.session.loads.isEmpty && !batch.guard) {
+  if (!context.session.loads.isEmpty) {
     for (const entries of [...operations, ...(batch.invalidations ?? [])]) {
       invalidateLoads(context, entries)
     }
