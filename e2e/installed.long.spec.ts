@@ -29,6 +29,9 @@ const subpaths = Object.keys(manifest.exports)
   .filter((path) => path !== './package.json')
   .map((path) => `isocache${path.slice(1)}`)
 
+/** The app has no React, which is an optional peer. */
+const withoutPeers = subpaths.filter((path) => path !== 'isocache/react')
+
 const twice = async (action) => [await action(), await action()]
 const deno = (app, args) => run(app, DENO, ['run', ...args], { DENO_DIR: join(app, '../deno') })
 
@@ -55,7 +58,7 @@ test.describe('runtimes', () => {
       app,
     }) => {
       expect(await twice(() => run(app, node, ['src/script.cjs']))).toEqual(BOTH_RUNS)
-      const script = `${JSON.stringify(subpaths)}.forEach((name) => require(name))
+      const script = `${JSON.stringify(withoutPeers)}.forEach((name) => require(name))
         import('isocache').then((it) => console.log(it.open === require('isocache').open))`
       expect(await run(app, node, ['--input-type=commonjs', '-e', script])).toBe('true')
     })
@@ -66,7 +69,7 @@ test.describe('runtimes', () => {
   }) => {
     const flag = '--no-experimental-require-module'
     expect(await twice(() => run(app, NODE, [flag, 'src/script.cjs']))).toEqual(BOTH_RUNS)
-    const script = `${JSON.stringify(subpaths)}.forEach((name) => require(name))
+    const script = `${JSON.stringify(withoutPeers)}.forEach((name) => require(name))
       const { CacheError } = require('isocache')
       try { require('isocache/http').cachedFetch(null) }
       catch (error) { console.log(error instanceof CacheError) }`

@@ -93,6 +93,7 @@ export class CallKeys {
     const types = isSerializer(codec) ? undefined : codec
     const text = canonical(value, root, { types, omit: isSignal })
     const known = this.#remembered.get(text)
+    // A key from before the function was isolated is shorter, and is not reused.
     if (known?.key.length === prefix.length + 64) return known
 
     const loose = text.includes('undefined')

@@ -6,7 +6,8 @@ const MAX_NESTING = 4
 
 /** By its tag, so that one from another realm counts too. */
 export function isSignal(value: unknown): value is AbortSignal {
-  return (value as { [Symbol.toStringTag]?: string } | null)?.[Symbol.toStringTag] === 'AbortSignal'
+  if (typeof value !== 'object' || value === null) return false
+  return (value as { [Symbol.toStringTag]?: string })[Symbol.toStringTag] === 'AbortSignal'
 }
 
 export function signalsIn(args: unknown[]): AbortSignal[] {

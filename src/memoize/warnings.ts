@@ -22,7 +22,7 @@ export function callChecker(
   let hasReceiver = false
 
   return (self, args) => {
-    if (checkThis && Object(self) === self && !receivers.has(self as object)) {
+    if (checkThis && self && Object(self) === self && !receivers.has(self as object)) {
       receivers.add(self as object)
       checkThis = !hasReceiver
       hasReceiver = true

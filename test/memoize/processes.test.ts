@@ -49,3 +49,21 @@ test('an eviction by another process beats a load in flight', async () => {
   expect(await store.has('key')).toBe(false)
   await store.close()
 })
+
+test('live values follow another process', async () => {
+  const path = join(folder(), 'cache.db')
+  const store = await open(path)
+  let source = 'old'
+  const live = [
+    store.observe('key'),
+    store.memoize(() => source, { name: 'fn', tags: ['tag'] }).observe(),
+  ]
+  for (const { subscribe } of live) subscribe(() => {})
+  const values = () => live.map(({ getSnapshot }) => getSnapshot().value).join()
+  await eventually(() => values() === ',old')
+  source = 'new'
+  await together(path, [`await store.set('key', 'theirs'); await store.evict('tag')`])
+  await eventually(() => values() === 'theirs,new')
+  expect(live[1].getSnapshot()).toMatchObject({ loading: false, stale: false })
+  await store.close()
+})
