@@ -1,110 +1,117 @@
-// The measurements in Chromium, with a profile on disk as users have, and the size of a bundle.
-import { once } from 'node:events'
-import { mkdtempSync, rmSync } from 'node:fs'
-import { createServer } from 'node:http'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
-import { fileURLToPath } from 'node:url'
+// The measurements in Chromium, and the size of a bundle.
 import { gzipSync } from 'node:zlib'
-import { chromium } from 'playwright'
-import { build } from 'vite'
-import { ensureChromium, launchOptions } from '../../scripts/chromium.js'
-import { callTable, cost, note, rounds, speed, table } from '../report.js'
+import { rounds, scaled, speed, stated, table } from '../report.js'
+import { shuffled } from '../workload.js'
+import { ANSWER_BYTES, bundle, withSites } from './sites.js'
 
-const path = (name) => fileURLToPath(new URL(name, import.meta.url))
+const OURS = ['isocache', 'isocache/lite']
+const ANSWERS = 21
 
-/** The chunks of a minified production build, the entry first. */
-async function bundle(input, rolldownOptions, options) {
-  const { output } = await build({
-    configFile: false,
-    logLevel: 'error',
-    build: { write: false, modulePreload: false, rolldownOptions: { input, ...rolldownOptions } },
-    ...options,
-  })
-  return output
-}
-
-async function withBrowser(use) {
-  ensureChromium()
-  const chunks = await bundle(path('page.js'))
-  const server = createServer((request, response) => {
-    const chunk = chunks.find(({ fileName }) => request.url === `/${fileName}`)
-    response.writeHead(200, {
-      'content-type': chunk ? 'text/javascript' : 'text/html',
-      // Isolation gives the page a clock that is fine enough for single calls.
-      'cross-origin-opener-policy': 'same-origin',
-      'cross-origin-embedder-policy': 'require-corp',
-    })
-    response.end(chunk?.code ?? `<script type="module" src="/${chunks[0].fileName}"></script>`)
-  })
-  await once(server.listen(0, '127.0.0.1'), 'listening')
-  const profile = mkdtempSync(join(tmpdir(), 'isocache-bench-'))
-  const browser = await chromium.launchPersistentContext(profile, launchOptions())
-  try {
-    note(`Chromium ${browser.browser().version()}`)
-    await use(async (job, ...args) => {
-      const page = await browser.newPage()
-      await page.goto(`http://127.0.0.1:${server.address().port}/`)
-      const result = await page.evaluate(
-        ([name, list]) => globalThis.jobs[name](...list),
-        [job, args],
-      )
-      await page.close()
-      return result
-    })
-  } finally {
-    await browser.close()
-    server.close()
-    rmSync(profile, { recursive: true, force: true })
-  }
-}
-
-async function calls(run) {
-  let databases = 0
-  const names = ['isocache', 'idb-keyval', 'localForage', 'Dexie']
-  const results = await rounds(3, names, (name) => run('calls', name, `calls-${databases++}`))
-  const measured = ['get', 'set, at once', 'set, one by one']
-  callTable('Chromium, 2,000 entries', results, measured)
-  for (const call of measured) {
-    const ratio = results['idb-keyval'][call].mean / results.isocache[call].mean
-    speed(`Chromium ${call}, against idb-keyval`, ratio)
-  }
-}
-
-async function opening(run) {
-  await run('fill', 'empty', 0)
-  await run('fill', 'full', 50e6)
-  const { empty, full } = await rounds(7, ['empty', 'full'], (name) => run('open', name))
-  table(
-    'Chromium, open and one get in a new page',
-    ['', 'ms'],
-    [
-      ['an empty store', empty.milliseconds],
-      ['a 50 MB store', full.milliseconds],
-    ],
+/** A row for each call and contender, with its speed as a multiple of the peer's. */
+function callTable(title, results, peer, work) {
+  const rows = Object.keys(results[peer]).flatMap((call) =>
+    Object.entries(results).map(([name, { [call]: times }], index) => {
+      const ratio = results[peer][call].mean / times.mean
+      if (OURS.includes(name)) speed(`Chromium, ${name}: ${call}, against ${peer}`, ratio)
+      return [index === 0 ? call : '', name, times.mean, times.p99 ?? '', ratio]
+    }),
   )
-  cost('Chromium, opening 50 MB against nothing', full.milliseconds / empty.milliseconds)
+  table(title, ['', '', 'µs a call', 'p99', `times as fast as ${peer}`], rows, work)
+}
+
+function calls() {
+  const names = [...OURS, 'idb-keyval', 'localForage', 'Dexie']
+  const count = scaled(2000)
+  let databases = 0
+  return withSites(names, ['jobs'], async (sites) => {
+    const results = await rounds(3, names, async (name) => {
+      const database = `calls-${databases++}`
+      const writes = await sites[name].run('jobs', 'write', database, count)
+      return { ...writes, ...(await sites[name].run('jobs', 'read', database, count)) }
+    })
+    const work =
+      `Values of 230 bytes with a lifetime. ${stated(count)} awaited sets of new keys, then ` +
+      `${stated(count)} more started in one tick. A new page then gets ${stated(count)} keys in ` +
+      'random order, one by one, and gets them all again. Opening is not timed. Medians of 3 rounds.'
+    callTable('Chromium, single calls', results, 'idb-keyval', work)
+  })
+}
+
+function navigation() {
+  const names = [...OURS, 'idb-keyval']
+  const sizes = [ANSWERS, ...[5000, 20_000].map((it) => Math.max(ANSWERS, scaled(it)))]
+  const reads = scaled(2000)
+  return withSites(names, ['jobs', 'first-answers'], async (sites) => {
+    const rows = []
+    let page
+    for (const [step, entries] of sizes.entries()) {
+      for (const name of names) {
+        await sites[name].run('jobs', 'fill', sizes[step - 1] ?? 0, entries, ANSWER_BYTES)
+      }
+      page = `first-answers?indexes=${shuffled(entries, 1).slice(0, ANSWERS)}`
+      const visit = (name) => sites[name].run(page, 'milliseconds')
+      // Chromium keeps a script's compiled code from its third load on.
+      await rounds(step === 0 ? 3 : 1, names, visit)
+      const times = await rounds(7, names, visit)
+      const stored = `${(entries * ANSWER_BYTES) / 1e6} MB`
+      for (const [index, name] of names.entries()) {
+        const ratio = times[name] / times['idb-keyval']
+        rows.push([index === 0 ? stored : '', name, times[name], ratio])
+        if (!OURS.includes(name) || step === 1) continue
+        speed(`Chromium, ${name}: first answers at ${stored}, against idb-keyval`, 1 / ratio)
+      }
+    }
+    table(
+      `Chromium, from navigation to ${ANSWERS} answers`,
+      ['stored', '', 'ms', 'times as long as idb-keyval'],
+      rows,
+      `A new tab loads an app from the browser's cache, gets one value of 10 KB, and then ` +
+        `${ANSWERS - 1} more at once. The smallest store holds only those. Medians of 7 visits.`,
+    )
+
+    const memory = []
+    for (const name of names) {
+      const after = (count) => sites[name].run(page, 'megabytes', count)
+      memory.push([name, await after(0), await after(reads)])
+    }
+    table(
+      `Chromium, a tab's memory with ${(sizes.at(-1) * ANSWER_BYTES) / 1e6} MB stored`,
+      ['', `MB after ${ANSWERS} answers`, `MB after ${stated(reads)}`],
+      memory,
+      'As `performance.measureUserAgentSpecificMemory()` reports it, after a garbage collection.',
+    )
+  })
+}
+
+function fetchHits() {
+  const names = [...OURS, 'Cache API']
+  const count = scaled(300)
+  return withSites(names, ['jobs'], async (sites) => {
+    const visit = (name) => sites[name].run('jobs', 'fetch', count)
+    await rounds(1, names, visit)
+    const results = await rounds(3, names, async (name) => {
+      // The browser's own cache would hide a miss from the server.
+      await sites[name].clearHttpCache()
+      return visit(name)
+    })
+    const missed = names.find((name) => sites[name].apiRequests !== count + 1)
+    if (missed) throw new Error(`${missed} went to the network for a stored response.`)
+    const work =
+      `A new page reads ${stated(count)} stored responses of 10 KB as JSON, one by one, and then ` +
+      "reads them all again. Ours go through `cachedFetch`; the Cache API's `match` does not check " +
+      'freshness. Medians of 3 rounds.'
+    callTable('Chromium, a cached response', results, 'Cache API', work)
+  })
 }
 
 async function size() {
-  const gzipped = (chunks) => chunks.reduce((sum, it) => sum + gzipSync(it.code).length / 1000, 0)
-  const whole = gzipped(await bundle(path('app.js')))
-  // The same app from the source, where others' code can be left out.
-  const alias = { '../../dist/browser/index.js': path('../../src/index.ts') }
-  const external = (id) => /^(devalue|idb-keyval|@noble)|\/embedded\//.test(id)
-  const own = gzipped(await bundle(path('app.js'), { external }, { resolve: { alias } }))
-  table(
-    'A Vite build of an app that uses open and memoize',
-    ['', 'KB, gzipped'],
-    [
-      ['our own JavaScript', own],
-      ['with sql.js, its WASM and the other libraries', whole],
-    ],
-  )
+  const rows = []
+  for (const name of OURS) {
+    const chunks = await bundle('size', name)
+    rows.push([name, chunks.reduce((sum, { code }) => sum + gzipSync(code).length / 1000, 0)])
+  }
+  const work = 'A Vite build of an app that uses `createStore` and `memoize`, with all its chunks.'
+  table('Bundle size', ['', 'KB, gzipped'], rows, work)
 }
 
-export const browserSections = {
-  browser: () => withBrowser(calls),
-  opening: () => withBrowser(opening),
-  size,
-}
+export const browserSections = { browser: calls, navigation, responses: fetchHits, size }

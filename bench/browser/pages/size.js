@@ -1,6 +1,6 @@
 // The app whose size is measured.
-import { open } from '../../dist/browser/index.js'
+import { createStore } from '#entry'
 
-const cache = await open('app')
+const cache = createStore('app:shop')
 const load = cache.memoize(async (url) => (await fetch(url)).json(), { name: 'load', ttl: '10m' })
 document.body.textContent = JSON.stringify(await load('/api'))

@@ -1,0 +1,109 @@
+// Builds and serves each contender's pages, and runs them in Chromium with a profile on disk.
+import { once } from 'node:events'
+import { mkdtempSync, rmSync } from 'node:fs'
+import { createServer } from 'node:http'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { chromium } from 'playwright'
+import { build } from 'vite'
+import { ensureChromium, launchOptions } from '../../scripts/chromium.js'
+import { note } from '../report.js'
+import { pageOf } from '../workload.js'
+
+export const ANSWER_BYTES = 10_000
+
+const path = (name) => fileURLToPath(new URL(name, import.meta.url))
+
+/** Each contender's module in contenders/ and, for ours, its entry point in dist/. */
+const CONTENDERS = {
+  isocache: ['isocache', 'index'],
+  'isocache/lite': ['isocache', 'lite'],
+  'idb-keyval': ['idb-keyval'],
+  localForage: ['localforage'],
+  Dexie: ['dexie'],
+  'Cache API': ['cache-api'],
+}
+
+/** The chunks of a minified production build of a page for one contender, the entry first. */
+export async function bundle(page, contender) {
+  const [module, entry] = CONTENDERS[contender]
+  const alias = {
+    '#contender': path(`contenders/${module}.js`),
+    '#entry': path(`../../dist/browser/${entry}.js`),
+  }
+  const { output } = await build({
+    configFile: false,
+    logLevel: 'error',
+    resolve: { alias },
+    build: {
+      write: false,
+      modulePreload: false,
+      rolldownOptions: { input: path(`pages/${page}.js`) },
+    },
+  })
+  return output
+}
+
+/** An origin for one contender, since the databases of one origin share Chromium's files. */
+async function serve(contender, pages) {
+  const files = new Map()
+  for (const page of pages) {
+    const chunks = await bundle(page, contender)
+    for (const { fileName, code } of chunks) files.set(`/${fileName}`, ['text/javascript', code])
+    const html = `<link rel="icon" href="data:,"><script type="module" src="/${chunks[0].fileName}"></script>`
+    files.set(`/${page}`, ['text/html', html])
+  }
+  const site = { apiRequests: 0 }
+  const server = createServer(({ url }, response) => {
+    const index = /^\/api\/(\d+)$/.exec(url)?.[1]
+    if (index) site.apiRequests++
+    const [type, body] = index
+      ? ['application/json', JSON.stringify(pageOf(Number(index), ANSWER_BYTES))]
+      : (files.get(url.split('?')[0]) ?? ['text/plain', ''])
+    response.writeHead(200, {
+      'content-type': type,
+      // As on a return visit to a real site, scripts come from the browser's cache.
+      'cache-control': type === 'text/html' ? 'no-cache' : 'max-age=3600',
+      // Isolation gives the page a clock that is fine enough for single calls.
+      'cross-origin-opener-policy': 'same-origin',
+      'cross-origin-embedder-policy': 'require-corp',
+    })
+    response.end(body)
+  })
+  await once(server.listen(0, '127.0.0.1'), 'listening')
+  return Object.assign(site, { server, url: `http://127.0.0.1:${server.address().port}` })
+}
+
+/** Calls `use` with the sites by contender. `site.run(page, job, ...args)` opens a new tab. */
+export async function withSites(contenders, pages, use) {
+  ensureChromium()
+  const sites = {}
+  for (const name of contenders) sites[name] = await serve(name, pages)
+  const profile = mkdtempSync(join(tmpdir(), 'isocache-bench-'))
+  const options = launchOptions()
+  // Otherwise a measurement of memory waits up to 20 seconds for a garbage collection.
+  const args = [...options.args, '--enable-blink-features=ForceEagerMeasureMemory']
+  const browser = await chromium.launchPersistentContext(profile, { ...options, args })
+  for (const site of Object.values(sites)) {
+    site.clearHttpCache = async () => {
+      const session = await browser.newCDPSession(browser.pages()[0])
+      await session.send('Network.clearBrowserCache')
+    }
+    site.run = async (page, job, ...list) => {
+      const tab = await browser.newPage()
+      await tab.goto(`${site.url}/${page}`)
+      const result = await tab.evaluate(([job, list]) => globalThis.jobs[job](...list), [job, list])
+      await tab.close()
+      return result
+    }
+  }
+  try {
+    note(`Chromium ${browser.browser().version()}`)
+    await use(sites)
+  } finally {
+    await browser.close()
+    for (const { server } of Object.values(sites)) server.close().closeAllConnections()
+    rmSync(profile, { recursive: true, force: true })
+  }
+}
