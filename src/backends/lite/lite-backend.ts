@@ -21,6 +21,7 @@ import type {
   Usage,
 } from '../backend.js'
 import { check } from './check.js'
+import { connectWeakly } from './connect-weakly.js'
 import { Access, type Database, type DatabaseListener } from './database.js'
 import { Housekeeping } from './housekeeping.js'
 import { type IndexRow, startingWith } from './layout.js'
@@ -30,6 +31,9 @@ import { Scheduler, type Task } from './scheduler.js'
 import { copyOf, type OnDamage, Tables } from './tables.js'
 
 const SCAN_PAGE = { rows: 256, bytes: 4 * 2 ** 20 }
+
+/** Keeps a backend alive while it has a watcher, which may be all that an app has kept of it. */
+const watching = /* @__PURE__ */ new Set<unknown>()
 
 const bytesOf = (rows: readonly IndexRow[]): number => rows.reduce((sum, it) => sum + it.size, 0)
 
@@ -51,6 +55,8 @@ export class LiteBackend implements Backend {
   readonly #cache = new ReadCache()
   readonly #housekeeping = new Housekeeping()
   readonly #listeners = new Set<ChangeListener>()
+  /** The database refers to it weakly, so this is what keeps it. */
+  readonly #listener: DatabaseListener
   readonly #database: Database
   readonly #scheduler: Scheduler
   #closed = false
@@ -72,7 +78,7 @@ export class LiteBackend implements Backend {
   private constructor(connect: (listener: DatabaseListener) => Database, options: BackendOptions) {
     const cache = this.#cache
     this.#options = options
-    this.#database = connect({
+    this.#listener = {
       outdated: () => this.#catchUp(),
       changed: (changes) => {
         cache.clearBookkeeping()
@@ -82,7 +88,8 @@ export class LiteBackend implements Backend {
         }
         this.#emit(changes, false)
       },
-    })
+    }
+    this.#database = connectWeakly(connect, this.#listener)
     this.#scheduler = new Scheduler(this.#database, this.#housekeeping, {
       begin: (records) => new Tables(records, cache, this.#onDamage),
       rolledBack: () => cache.clear(),
@@ -232,9 +239,14 @@ export class LiteBackend implements Backend {
     if (!this.#options.readOnly) this.#housekeeping.reads.add(collection, key)
   }
 
-  watch(listener: ChangeListener): () => void {
+  watch(listener: ChangeListener, prompt: boolean): () => void {
+    const stop = (): void => {
+      this.#listeners.delete(listener)
+      watching.delete(stop)
+    }
     this.#listeners.add(listener)
-    return () => this.#listeners.delete(listener)
+    if (prompt) watching.add(stop)
+    return stop
   }
 
   async hold(milliseconds: number): Promise<() => void> {
