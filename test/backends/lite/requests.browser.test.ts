@@ -62,7 +62,8 @@ test('a listing or a removal visits only its matches, and reads no value', async
   expect(await store.evict('red')).toBe(3)
   expect(steps.mock.calls.length).toBeLessThan(10)
   expect(await store.stats()).toMatchObject({ entries: 500 })
-  expect(await store.clear()).toBe(500)
+  expect(await store.delete('key 8')).toBe(true)
+  expect(await store.clear()).toBe(499)
   expect(gets.mock.calls.flat().filter((key) => `${key}`.startsWith('entry:'))).toEqual([])
 })
 
