@@ -47,18 +47,6 @@ export function table(title, head, rows, work) {
   note([head, head.map(() => '---'), ...rows].map(line).join('\n'))
 }
 
-/** Microseconds a call; with `compare`, also as a multiple of ours. */
-export function callTable(title, results, calls, compare = true) {
-  const head = calls.flatMap((call) => [`${call}, µs`, 'p99', ...(compare ? ['× ours'] : [])])
-  const figures = (result) =>
-    calls.flatMap((call) => {
-      const { mean, p99 = '' } = result[call]
-      return [mean, p99, ...(compare ? [mean / results.isocache[call].mean] : [])]
-    })
-  const rows = Object.entries(results).map(([name, result]) => [name, ...figures(result)])
-  table(title, ['', ...head], rows)
-}
-
 /** A row for each call and contender: microseconds a call, and that as a multiple of ours. */
 export function callRows(results, calls) {
   return calls.flatMap((call) =>
