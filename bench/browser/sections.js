@@ -2,7 +2,7 @@
 import { gzipSync } from 'node:zlib'
 import { rounds, scaled, speed, stated, table } from '../report.js'
 import { shuffled } from '../workload.js'
-import { ANSWER_BYTES, bundle, withSites } from './sites.js'
+import { ANSWER_BYTES, bundle, megabytesOf, runJob, withSites } from './sites.js'
 
 const OURS = ['isocache', 'isocache/lite']
 const ANSWERS = 21
@@ -71,14 +71,18 @@ function navigation() {
 
     const memory = []
     for (const name of names) {
-      const after = (count) => sites[name].run(page, 'megabytes', count)
-      memory.push([name, await after(0), await after(reads)])
+      await sites[name].visit(page, async (tab) => {
+        await runJob(tab, 'milliseconds')
+        const atStart = await megabytesOf(tab)
+        await runJob(tab, 'read', reads)
+        memory.push([name, atStart, await megabytesOf(tab)])
+      })
     }
     table(
       `Chromium, a tab's memory with ${(sizes.at(-1) * ANSWER_BYTES) / 1e6} MB stored`,
       ['', `MB after ${ANSWERS} answers`, `MB after ${stated(reads)}`],
       memory,
-      'As `performance.measureUserAgentSpecificMemory()` reports it, after a garbage collection.',
+      "JavaScript's heap, its buffers and the DOM's heap, after a garbage collection.",
     )
   })
 }

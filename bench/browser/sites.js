@@ -75,28 +75,38 @@ async function serve(contender, pages) {
   return Object.assign(site, { server, url: `http://127.0.0.1:${server.address().port}` })
 }
 
+export function runJob(tab, job, ...list) {
+  return tab.evaluate(([job, list]) => globalThis.jobs[job](...list), [job, list])
+}
+
+/** What a tab holds after a garbage collection: JavaScript's heap, its buffers and the DOM's heap. */
+export async function megabytesOf(tab) {
+  const session = await tab.context().newCDPSession(tab)
+  await session.send('HeapProfiler.collectGarbage')
+  const usage = await session.send('Runtime.getHeapUsage')
+  return (usage.usedSize + usage.backingStorageSize + usage.embedderHeapUsedSize) / 1e6
+}
+
 /** Calls `use` with the sites by contender. `site.run(page, job, ...args)` opens a new tab. */
 export async function withSites(contenders, pages, use) {
   ensureChromium()
   const sites = {}
   for (const name of contenders) sites[name] = await serve(name, pages)
   const profile = mkdtempSync(join(tmpdir(), 'isocache-bench-'))
-  const options = launchOptions()
-  // Otherwise a measurement of memory waits up to 20 seconds for a garbage collection.
-  const args = [...options.args, '--enable-blink-features=ForceEagerMeasureMemory']
-  const browser = await chromium.launchPersistentContext(profile, { ...options, args })
+  const browser = await chromium.launchPersistentContext(profile, launchOptions())
   for (const site of Object.values(sites)) {
     site.clearHttpCache = async () => {
       const session = await browser.newCDPSession(browser.pages()[0])
       await session.send('Network.clearBrowserCache')
     }
-    site.run = async (page, job, ...list) => {
+    site.visit = async (page, inspect) => {
       const tab = await browser.newPage()
       await tab.goto(`${site.url}/${page}`)
-      const result = await tab.evaluate(([job, list]) => globalThis.jobs[job](...list), [job, list])
+      const result = await inspect(tab)
       await tab.close()
       return result
     }
+    site.run = (page, job, ...list) => site.visit(page, (tab) => runJob(tab, job, ...list))
   }
   try {
     note(`Chromium ${browser.browser().version()}`)

@@ -13,9 +13,8 @@ async function read(index) {
 globalThis.jobs = {
   milliseconds: () => answered,
 
-  async megabytes(reads) {
+  async read(reads) {
     for (let index = 0; index < reads; index++) await read(index)
-    return (await performance.measureUserAgentSpecificMemory()).bytes / 1e6
   },
 }
 
