@@ -121,12 +121,16 @@ export class ResponseStore {
     invalidateLoads(context, { collection: context.collection, key: context.keys.encode(key) })
   }
 
-  /** Stores a response under the tags of its load, unless that has been invalidated. */
+  /**
+   * Stores a response under the tags of its load, unless that has been invalidated. `freshUntil` is
+   * only for the inspector: each request works freshness out anew, by its own options.
+   */
   save(
     cacheKey: CacheKey,
     load: Load,
     response: CachedResponse,
     expiresAt: number | null,
+    freshUntil = Infinity,
   ): Promise<void> {
     return this.#change(async () => {
       const { redirectedTo, headers, ...rest } = response
@@ -134,8 +138,9 @@ export class ResponseStore {
       const vary = [...(cacheKey.vary ?? []), ...varyNames(headers)]
       const key = vary.length > 0 ? variantKey(cacheKey, vary) : cacheKey.key
       const variants = { vary, since: rest.requestedAt }
+      const meta = freshUntil < (expiresAt ?? Infinity) ? JSON.stringify({ freshUntil }) : null
       const [stored] = await Promise.all([
-        this.#write(key, value, load, load.tags ?? cacheKey.tags(), expiresAt),
+        this.#write(key, value, load, load.tags ?? cacheKey.tags(), expiresAt, meta),
         vary.length > 0 && this.#listVariants(cacheKey, load, variants, expiresAt),
       ])
       if (stored) this.context.emit('set', key)
@@ -197,10 +202,11 @@ export class ResponseStore {
     load: Load,
     tags: readonly string[],
     expiresAt: number | null,
+    meta: string | null = null,
   ): Promise<boolean> {
     const { context } = this
     const now = context.now()
-    const details = { expiresAt, storedAt: now, tags, meta: null }
+    const details = { expiresAt, storedAt: now, tags, meta }
     const operations = [put(context, context.keys.encode(key), encode(value), details, now)]
     return commitLoad(context, load, operations, now)
   }

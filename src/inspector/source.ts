@@ -37,7 +37,12 @@ export interface PageRequest {
   readonly page: number
 }
 
-export interface Listed extends EntryHead {
+export interface Described extends EntryHead {
+  /** When a response or a memoized result goes stale, if it is kept for longer than that. */
+  readonly freshUntil: number | null
+}
+
+export interface Listed extends Described {
   /** As stored, so with the prefix and version of the store that wrote it. */
   readonly key: string
   /** The value on one line; `null` if it is too large to load for that. */
@@ -51,7 +56,7 @@ export interface Page {
   readonly total: number
 }
 
-export interface Viewed extends EntryHead {
+export interface Viewed extends Described {
   readonly text: string
   /** What memoize or the HTTP cache keeps beside the value. */
   readonly meta: string | null

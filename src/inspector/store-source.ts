@@ -17,7 +17,7 @@ import { announce, commit } from '../store/writes.js'
 import { decode } from '../values/decode.js'
 import { formatValue, type Layout } from './format-value.js'
 import { findKeys } from './paging.js'
-import type { Listed, Overview, Page, PageRequest, Source, Viewed } from './source.js'
+import type { Described, Listed, Overview, Page, PageRequest, Source, Viewed } from './source.js'
 
 /** A larger entry is listed without its value. */
 const PREVIEW_BYTES = 64 * 1024
@@ -95,11 +95,11 @@ async function listed(context: Context, { collection, key }: Address): Promise<L
   const { backend } = context
   const head = await readHead(backend, collection, key)
   if (!head || !isLive(head, context.now())) return undefined
-  if (head.size > PREVIEW_BYTES) return { ...headOf(head), key, preview: null }
+  if (head.size > PREVIEW_BYTES) return { ...describe(head), key, preview: null }
   const entry = backend.head ? await backend.get(collection, key) : (head as StoredEntry)
   if (!entry) return undefined
   return {
-    ...headOf(entry),
+    ...describe(entry),
     key,
     preview: formatValue(read(context, entry, key).value, PREVIEW).text,
   }
@@ -111,7 +111,7 @@ async function view(context: Context, { collection, key }: Address): Promise<Vie
   const { value, note } = read(context, entry, key)
   const { text, whole } = formatValue(value, IN_FULL)
   const notes = [note, whole ? undefined : 'Only the start of the value is shown.']
-  return { ...headOf(entry), text, meta: entry.meta, note: notes.join(' ').trim() || null }
+  return { ...describe(entry), text, meta: entry.meta, note: notes.join(' ').trim() || null }
 }
 
 /** The value, or what is stored for it and the reason. */
@@ -129,8 +129,19 @@ function read(
   }
 }
 
-function headOf({ expiresAt, storedAt, stamp, size, tags }: EntryHead): EntryHead {
-  return { expiresAt, storedAt, stamp, size, tags: usersTags(tags) }
+function describe(entry: EntryHead & Partial<StoredEntry>): Described {
+  const { expiresAt, storedAt, stamp, size, tags, meta } = entry
+  return { expiresAt, storedAt, stamp, size, tags: usersTags(tags), freshUntil: freshUntilIn(meta) }
+}
+
+/** Any program that can write the store can have put any text there. */
+function freshUntilIn(meta: string | null | undefined): number | null {
+  try {
+    const { freshUntil } = JSON.parse(meta ?? '{}')
+    return Number.isFinite(freshUntil) ? freshUntil : null
+  } catch {
+    return null
+  }
 }
 
 async function remove(context: Context, { collection, key }: Address): Promise<void> {

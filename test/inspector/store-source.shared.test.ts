@@ -1,4 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest'
+import { cachedFetch } from '../../src/http/index.js'
 import { Deque, open } from '../../src/index.js'
 import { storeSource } from '../../src/inspector/store-source.js'
 import { contextOf } from '../../src/store/context.js'
@@ -174,4 +175,22 @@ test('the revision follows changes until the source is closed', async () => {
   source.close()
   await store.set('k', 1)
   expect(await revision()).toBe(after)
+})
+
+test('it says until when a response or a memoized result is fresh', async () => {
+  const now = 1_800_000_000_000
+  const { store, list, view } = await inspect({ clock: () => now })
+  const fetch = async () => new Response('body', { headers: { 'cache-control': 'max-age=30' } })
+  await (await cachedFetch(store, { fetch })('http://localhost/a')).text()
+  await (
+    await cachedFetch(store, { fetch, ttl: '1h', override: true })('http://localhost/b')
+  ).text()
+  await store.getOrSet('loaded', () => 1, { ttl: '1m', staleWhileRevalidate: '1h' })
+  await store.set('plain', 1, { ttl: '1m' })
+  await store.flush()
+  const freshFor = async (collection) =>
+    (await list({ collection })).rows.map(({ freshUntil }) => freshUntil && freshUntil - now)
+  expect(await freshFor('default/fetch')).toEqual([30_000, 3_600_000])
+  expect(await freshFor('default')).toEqual([60_000, null])
+  expect(await view('loaded')).toMatchObject({ freshUntil: now + 60_000 })
 })

@@ -66,8 +66,11 @@ export class CacheEntry {
     const { cacheKey, settings, keys } = this.#call
     const marked = settings.isLenient && !keys.negotiates ? { unnegotiated: true as const } : {}
     const until = keepUntil(response, settings)
+    const { receivedAt } = response
+    const freshUntil =
+      receivedAt + Math.max(0, freshnessOf(response, settings, receivedAt).freshFor)
     await Promise.all([
-      this.#responses.save(cacheKey, this.load, { ...response, ...marked }, until),
+      this.#responses.save(cacheKey, this.load, { ...response, ...marked }, until, freshUntil),
       // Left under the request's other key, the old response could be found again later.
       this.#found.cacheKey.key !== cacheKey.key && this.remove(),
     ])

@@ -46,10 +46,13 @@ export function view(
   now: number,
   writable: boolean,
 ): Promise<boolean> {
+  const { freshUntil } = entry
+  const at = Math.max(now, entry.storedAt)
   const facts = {
     Size: wording.bytes(entry.size),
     Stored: new Date(entry.storedAt).toLocaleString(),
-    'Time left': wording.timeLeft(entry.expiresAt, Math.max(now, entry.storedAt)),
+    ...(freshUntil !== null && { Freshness: wording.freshness(freshUntil, at) }),
+    'Time left': wording.timeLeft(entry.expiresAt, at),
     Tags: entry.tags.map(wording.name).join(', ') || 'none',
   }
   const pairs = Object.entries(facts).map(([term, text]) =>

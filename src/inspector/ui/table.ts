@@ -27,7 +27,9 @@ class Row {
   readonly #value = cell('value')
   readonly #tags = cell('tags')
   readonly #size = cell('size')
-  readonly #left = cell('left')
+  readonly #fresh = html('b')
+  readonly #kept = html('span')
+  readonly #left = cell('left', this.#fresh, this.#kept)
   #entry: Listed | undefined
 
   constructor(key: string, actions: TableActions) {
@@ -50,10 +52,15 @@ class Row {
     this.#entry = entry
   }
 
-  tick(now: number): void {
-    const { expiresAt = null, storedAt = now } = this.#entry ?? {}
+  tick(clock: number): void {
+    const { expiresAt = null, freshUntil = null, storedAt = clock } = this.#entry ?? {}
     // The entry may be newer than the last reading of the clock.
-    setText(this.#left, wording.timeLeft(expiresAt, Math.max(now, storedAt)))
+    const now = Math.max(clock, storedAt)
+    const left = wording.timeLeft(expiresAt, now)
+    const isKept = freshUntil !== null && expiresAt !== null && expiresAt > now
+    setText(this.#fresh, freshUntil === null ? '' : `${wording.freshness(freshUntil, now)} `)
+    setText(this.#kept, isKept ? `kept ${left}` : left)
+    this.#fresh.classList.toggle('stale', freshUntil !== null && freshUntil <= now)
   }
 
   #showTags(tags: readonly string[]): void {

@@ -48,6 +48,10 @@ export function timeLeft(expiresAt: number | null, now: number): string {
   return expiresAt > now ? duration(expiresAt - now) : 'expired'
 }
 
+export function freshness(freshUntil: number, now: number): string {
+  return freshUntil > now ? `fresh ${duration(freshUntil - now)}` : 'stale'
+}
+
 /** A key or a tag, short enough for a line. */
 export function name(text: string): string {
   if (text.trim() === '') return JSON.stringify(text.slice(0, NAME_LENGTH))
