@@ -94,6 +94,6 @@ function positionOf({ meta }: StoredEntry): number {
   return JSON.parse(meta as string).position
 }
 
-function orderKey(position: number): string {
+export function orderKey(position: number): string {
   return ORDER + String(position).padStart(16, '0')
 }

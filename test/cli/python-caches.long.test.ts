@@ -9,6 +9,7 @@ import {
 } from 'node:fs'
 import { join } from 'node:path'
 import { beforeEach, describe, expect, test } from 'vitest'
+import { Deque, Index } from '../../src/index.js'
 import { scratchFolders } from '../testing/scratch.js'
 import { workplace } from './isocache.js'
 
@@ -97,14 +98,64 @@ describe.runIf(has('diskcache'))('DiskCache (needs python3-diskcache)', () => {
     expect(stdout).toBe('Imported 50 entries. Skipped 1 pickled.\n')
   })
 
+  test.each([
+    ['Disk', 'c.db', {}],
+    ['JSONDisk', 'sqlite:c.db?prefix=app&collection=old', { prefix: 'app', collection: 'old' }],
+  ])("a FanoutCache's named parts on %s arrive in %s", async (disk, location, options) => {
+    python(`
+      import diskcache
+      c = diskcache.FanoutCache('dc', shards=2, timeout=30, disk=diskcache.${disk})
+      c.set('k', 'main'); c.cache('users/eu').set('k', 'named'); c.cache('default').set('k', 'other')
+      jobs = c.deque('jobs'); jobs.extend(['b', 'c']); jobs.appendleft('a'); c.deque('idle')
+      names = c.index('names'); names['z'] = 1; names[5] = 2; names['a'] = 3; names['z'] = 4
+    `)
+    expect((await here.json(['import', location, 'dc'])).imported).toBe(9)
+    const check = async (store) => {
+      const stores = [store, store.collection('users/eu'), store.collection('cache/default')]
+      expect(await Promise.all(stores.map((it) => it.get('k')))).toEqual(['main', 'named', 'other'])
+      const [jobs, names] = [new Deque(store, 'jobs'), new Index(store, 'names')]
+      await jobs.push('d')
+      await names.set('b', 5)
+      expect(await jobs.toArray()).toEqual(['a', 'b', 'c', 'd'])
+      expect(await names.entries()).toEqual([
+        ['z', 4],
+        ['5', 2],
+        ['a', 3],
+        ['b', 5],
+      ])
+    }
+    await here.using('c.db', check, options)
+  })
+
+  test('a missing shard, a stray cache, a file cut short and a pickled job are all named', async () => {
+    python(`
+      import diskcache, shutil
+      c = diskcache.FanoutCache('dc', shards=3, timeout=30)
+      shutil.rmtree('dc/001'); diskcache.Cache('dc/stray').set('k', 1)
+      c.deque('jobs').extend([1, {}, 2])
+      big = c.cache('big'); big.set('k', b'x' * 40000)
+      os.truncate(big.get('k', read=True).name, 100)
+    `)
+    const { reasons, notes } = await here.json(['import', 'c.db', 'dc'])
+    expect(reasons).toEqual({ pickled: 1, 'whose file has the wrong size': 1 })
+    expect(notes.join()).toMatch(/shard is missing.*"stray" was left out/)
+    expect(await here.using('c.db', (store) => new Deque(store, 'jobs').toArray())).toEqual([1, 2])
+  })
+
   test('a cache on JSONDisk is read, also by the path of its database', async () => {
     python(`
       import diskcache
       c = diskcache.Cache('dc', disk=diskcache.JSONDisk)
-      c.set('user', {'name': 'Ada', 'tags': [None]})
+      c.set('user', {'name': 'Ada', 'tags': [None]}); c.push([1])
+      import io; c.set('file', io.BytesIO(b'\\0\\xff'), read=True)
     `)
-    await here.json(['import', 'c.db', 'dc/cache.db'])
-    expect(await entries()).toEqual({ user: { name: 'Ada', tags: [null] } })
+    const { notes } = await here.json(['import', 'c.db', 'dc/cache.db'])
+    expect(notes).toEqual([expect.stringMatching(/imported as bytes. See the key "file"/)])
+    expect(await entries()).toEqual({
+      user: { name: 'Ada', tags: [null] },
+      500000000000000: [1],
+      file: new Uint8Array([0, 255]),
+    })
   })
 
   test("a value's file may be missing, but not outside the folder", async () => {
@@ -149,6 +200,18 @@ describe.runIf(has('sqlite3'))('SQLite files of JSON (needs Python)', () => {
     expect((await entry('blob')).expiresAt).toBe(Date.UTC(2200, 0) + 250)
   })
 
+  test('a table keeps its name, and other tables and columns are named', async () => {
+    kvCache(`
+      put('a', '1')
+      db.executescript('ALTER TABLE key_value_store RENAME TO sessions; ALTER TABLE sessions ADD hits; CREATE TABLE log (line); INSERT INTO log VALUES (1), (2)')
+    `)
+    expect((await here.run(['import', 'c.db', 'kv.db'])).stdout).toBe(
+      'Imported 1 entry into "sessions". Skipped 2 in the unknown table "log".\n' +
+        'The column "hits" of the table "sessions" was left out.\n',
+    )
+    expect(await entries('sessions')).toEqual({ a: 1 })
+  })
+
   test("Preserve's tables become collections, and its models their fields", async () => {
     python(`
       db = sqlite3.connect('p.db', isolation_level=None)
@@ -184,6 +247,10 @@ describe.runIf(has('sqlite3'))('SQLite files of JSON (needs Python)', () => {
       "put('a', '1'); put('b', '{oops')",
       /key "b" in the table "key_value_store". This is not JSON/,
     ],
+    ["put('a', '1', '2200-02-30 00:00:00')", /expires_at must be a time/],
+    ["put(None, '1')", /A key must be text/],
+    ["put('a', b'\"\\xe9\"')", /key "a".*not UTF-8/],
+    ["put('a', '[' * 5000000)", /nested more than/],
     ["put('a', '1', 'soon')", /expires_at must be a time/],
     ["db.execute('ALTER TABLE key_value_store RENAME key TO id')", /not one of kv-cache, Preserve/],
     [

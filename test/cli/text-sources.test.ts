@@ -10,9 +10,13 @@ async function* inPieces(whole, size) {
   for (let at = 0; at < whole.length; at += size) yield whole.slice(at, at + size)
 }
 
+let notes: string[]
+
 async function collect(readInto) {
+  notes = []
   const pairs = []
   await readInto({
+    note: (text) => notes.push(text),
     add(place, make) {
       try {
         const item = make()
@@ -48,7 +52,7 @@ const SAVED = {
 }
 
 describe.each(Object.entries(FORMS))('%s', (_, text) => {
-  test.each(Object.entries(SAVED))('gives the same entries when saved %s', async (_, save) => {
+  test.each(Object.entries(SAVED))('reads as the same entries when saved %s', async (_, save) => {
     expect(await read(save(text))).toEqual(DATA)
     expect(await read(save(text), 'data', 1)).toEqual(DATA)
   })
@@ -81,6 +85,13 @@ test.each([
   ['{"key":"shards","value":9,"collection":"isocache:layout"}', /does not start with/],
   ['{"key":"a","format":3,"base64":"!!!!"}', /must be base64/],
   ['{"key":"a","format":1,"text":"[["}', /damaged/],
+  ['{"key":"a","value":1,"expiresAt":"2030-02-30T00:00:00Z"}', /expiresAt must be/],
+  ['{"key":"a","value":1,"expiresAt":"2030-01-01T25:00:00Z"}', /expiresAt must be/],
+  ['{"key":"a","value":1,"expiresAt":1e300}', /expiresAt must be/],
+  ['{"key":"a","value":1,"storedAt":-1}', /storedAt must be/],
+  ['{"key":"a","value":[-1e999]}', /"1e999" is out of range/],
+  ['{"key":"a","value":0.1e-999}', /out of range/],
+  ['{"key":"a","value":1,"tags":["isocache:x"]}', /A tag must be/],
   ['{"key":"a","format":99,"text":""}', /format/],
 ])('the line %s is refused by number', async (line, message) => {
   const reading = read(`{"key":"ok","value":1}\r\n\r\n${line}\r\n`, 'data', 1)
@@ -111,12 +122,12 @@ test.each([
   [{ expiresAt: null, ttl: '1h' }, [undefined, '1h']],
   [{ expiresAt: null, ttl: null }, [null, undefined]],
   [{ ttl: null }, [undefined, null]],
-])('of expiresAt and ttl in %j, a null gives way to the other', (fields, expected) => {
+])('of expiresAt and ttl in %j, a null yields to the other', (fields, expected) => {
   const { expiresAt, ttl } = fromLine({ key: 'a', value: 1, ...fields })
   expect([expiresAt, ttl]).toEqual(expected)
 })
 
-test('a document gives what JSON.parse gives, wherever it is cut into pieces', async () => {
+test('a document reads as with JSON.parse, wherever it is cut into pieces', async () => {
   const documents = fc.dictionary(fc.string(), fc.jsonValue())
   const property = fc.asyncProperty(documents, fc.nat(2), fc.nat(9), async (data, indent, size) => {
     const text = JSON.stringify(data, undefined, indent)
@@ -137,4 +148,56 @@ test("Python's numbers are read outside strings only, and no digit is lost", () 
     Number('0.12345678901234567'),
   ])
   expect(() => parseJson('{NaN: 1}')).toThrow(SyntaxError)
+})
+
+describe('limits', () => {
+  const deep = (levels) => '['.repeat(levels) + ']'.repeat(levels)
+  const line = (fields) => JSON.stringify({ key: 'a', ...fields })
+  const packed = (text) => {
+    const bytes = Buffer.from(`....${text}`)
+    bytes.writeUInt32LE(text.length)
+    return bytes.toString('base64')
+  }
+
+  test.each([
+    ['a line', `{"key":"a","value":${deep(1000)}}`],
+    ['an array of entries', `[{"key":"a","value":${deep(1000)}}]`],
+    ['an object', `{"a":${deep(1000)}}`],
+  ])('the deepest value that a store takes is read from %s', async (_, text) => {
+    expect(JSON.stringify((await read(text)).a)).toBe(deep(1000))
+  })
+
+  test.each([
+    ['nesting in a line', () => `{"key":"a","value":${deep(2e6)}}`, /nested more than 1000/],
+    ['nesting in a document', () => `{"a":${deep(2e6)}}`, /nested more than 1000/],
+    ['nesting in text', () => line({ format: 1, text: deep(2e6) }), /nested more than 1000/],
+    ['nesting in base64', () => line({ format: 2, base64: packed(deep(2e6)) }), /nested more than/],
+    ['values', () => `{"key":"a","value":[${'"",'.repeat(2e7)}0]}`, /20000000 values/],
+    ['containers', () => `{"key":"a","value":[${'[],'.repeat(5e6)}0]}`, /5000000 objects/],
+    ['properties', () => `{"key":"a","value":{${'"":"",'.repeat(4e6)}"":0}}`, /in one object/],
+    ['digits', () => `{"key":"a","value":${'9'.repeat(100_001)}}`, /100000 digits/],
+    ['tags', () => line({ value: 1, tags: Array(100_001).fill('a') }), /100001 tags/],
+    ['a stored key', () => `{"storedKey":"${'k'.repeat(3e5)}","value":1}`, /storedKey takes/],
+  ])('too much of %s is refused before it is parsed', async (_, text, message) => {
+    await expect(read(text(), 'data', 2 ** 20)).rejects.toThrow(message)
+  })
+
+  test('brackets and numbers inside strings do not count', async () => {
+    const value = `\\"${'['.repeat(2000)} 1e999 \\`
+    expect(await read(line({ value }))).toEqual({ a: value })
+  })
+})
+
+test('an invalid entry in a .json file is refused, and not taken for keys and values', async () => {
+  const text = '{"key":"a","value":1,"expiresAt":"soon"}'
+  await expect(read(text, 'data.json')).rejects.toThrow(/expiresAt must be/)
+})
+
+test.each([
+  ['{"key":"a","value":1,"key":"b"}', /same property twice/],
+  ['{"a":{"b":1,"b":2}}', /same property twice/],
+  ['{\n"key": "a",\n"value": 1\n}', /If it is one entry/],
+])('%j is read with a note', async (text, note) => {
+  await read(text)
+  expect(notes).toEqual([expect.stringMatching(note)])
 })

@@ -116,6 +116,30 @@ describe('import', () => {
     expect(rest.map((it) => it.expiresAt - it.storedAt)).toEqual([7_200_000, 3_600_000])
   })
 
+  test('says what was replaced, evicted or perhaps misread', async () => {
+    const lines = [...'aabc'].map((key) => `{"key":"${key}","value":1}`)
+    const input = [...lines, '{"key":"d","value":1,"expiresAt":7000000000}'].join('\n')
+    const { stdout } = await here.run(['import', 'sqlite:a.db?maxEntries=2'], { input })
+    expect(stdout.split('\n')).toEqual([
+      'Imported 4 entries. Skipped 1 expired.',
+      'An expiry looks like seconds, but is read as milliseconds. See line 5 of standard input.',
+      '1 entry replaced an earlier one with the same key.',
+      "The store's maxBytes or maxEntries evicted 1 entry.",
+      '',
+    ])
+  })
+
+  test.each(['"key":"header"', '"key":"k:ada"'])(
+    'an export that lacks the line with %s is refused',
+    async (lost) => {
+      await here.using('a.db', (store) => new Index(store, 'names').set('ada', 1))
+      const lines = (await exported('a.db')).split('\n').filter((line) => !line.includes(lost))
+      const { stderr } = await here.run(['import', 'b.db'], { input: lines.join('\n') })
+      expect(stderr).toMatch(/the index "names" is incomplete/)
+      expect(existsSync(`${here.cwd}/b.db`)).toBe(false)
+    },
+  )
+
   test('a bad line far down leaves the store as it was, and no temporary file', async () => {
     await here.using('a.db', (store) => store.set('k0', 'before'))
     const before = readFileSync(`${here.cwd}/a.db`)

@@ -3,7 +3,7 @@
 import { type Command, Option } from 'commander'
 import { parseLocation } from '../../api/location.js'
 import { DEFAULT_COLLECTION } from '../../backends/backend.js'
-import { CacheError, hasCode, messageOf, show } from '../../basics/errors.js'
+import { show } from '../../basics/errors.js'
 import { open } from '../../index.js'
 import { type Context, contextOf } from '../../store/context.js'
 import {
@@ -20,11 +20,12 @@ import { withStore } from '../stores.js'
 import { countOf } from '../terminal/amounts.js'
 import { print, report } from '../terminal/output.js'
 import { withProgress } from '../terminal/progress.js'
+import { CheckingSink } from '../transfer/checking-sink.js'
 import { routeFor } from '../transfer/collections.js'
 import { type Dump, dump } from '../transfer/dump.js'
-import type { Sink } from '../transfer/item.js'
 import { toLine } from '../transfer/lines.js'
-import { load, prepare, Tally } from '../transfer/load.js'
+import { load, Tally } from '../transfer/load.js'
+import { Notes } from '../transfer/notes.js'
 import { Spool } from '../transfer/spool.js'
 
 type ImportOptions = CommonOptions & TextOptions & { ttl?: number }
@@ -81,14 +82,16 @@ function withDump<T>(
 }
 
 async function copy(from: string, to: string, options: CommonOptions): Promise<void> {
-  const tally = new Tally()
+  const [tally, notes] = [new Tally(), new Notes()]
   await withDump(from, options, ({ collections, total, pages }) => {
     const route = routeFor(collections, chosenCollection(to, {}))
     return withStore(to, 'create', {}, (store) =>
-      withProgress('Copying', total, (step) => load(contextOf(store), pages, route, tally, step)),
+      withProgress('Copying', total, (step) =>
+        loadNoting(notes, contextOf(store), pages, route, tally, step),
+      ),
     )
   })
-  await summarize('Copied', tally, options)
+  await summarize('Copied', tally, notes, options)
 }
 
 function exportLines(location: string, options: CommonOptions): Promise<void> {
@@ -110,56 +113,48 @@ async function importSource(
   options: ImportOptions,
 ): Promise<void> {
   const { prefix, version, maxBytes } = parseLocation(location).options
-  // Nothing is written to it: it lends its rules for keys and sizes to the check.
-  const rehearsal = await open('memory:', { prefix, version, maxBytes })
+  // Nothing is written to it: it supplies the rules for keys and sizes.
+  const scratch = await open('memory:', { prefix, version, maxBytes })
   const spool = new Spool()
-  const tally = new Tally()
+  const [tally, notes] = [new Tally(), new Notes()]
   try {
-    await withProgress('Reading', undefined, (advance) =>
-      readSource(source ?? '-', options, checkingSink(contextOf(rehearsal), spool, tally, advance)),
-    )
-    const route = routeFor(spool.collections, chosenCollection(location, options))
+    const isDiskCache = await withProgress('Reading', undefined, async (advance) => {
+      const sink = new CheckingSink(contextOf(scratch), spool, tally, notes, advance)
+      const result = await readSource(source ?? '-', { ...options, prefix: prefix ?? '' }, sink)
+      sink.finish()
+      return result
+    })
+    const route = routeFor(spool.collections, chosenCollection(location, options), isDiskCache)
     await withStore(location, 'create', options, (store) => {
       const context = { ...contextOf(store), ttl: options.ttl ?? contextOf(store).ttl }
       return withProgress('Importing', spool.count, (advance) =>
-        load(context, spool.pages(), route, tally, advance),
+        loadNoting(notes, context, spool.pages(), route, tally, advance),
       )
     })
   } finally {
     spool.close()
-    await rehearsal.close()
+    await scratch.close()
   }
-  await summarize('Imported', tally, options)
+  await summarize('Imported', tally, notes, options)
 }
 
-/** Spools each item that the store would take, and ends the import at the first that it would not. */
-function checkingSink(
-  context: Context,
-  spool: Spool,
-  tally: Tally,
-  advance: (entries: number) => void,
-): Sink {
-  return {
-    skip: (reason) => tally.skip(reason),
-    add(place, make): void {
-      try {
-        const item = make()
-        if (item && prepare(context, item, context.now())) spool.add(item)
-        else if (item) tally.skip('expired')
-        advance(1)
-      } catch (cause) {
-        if (hasCode(cause, 'IO')) throw cause
-        const problem = `${cause instanceof SyntaxError ? 'This is not JSON: ' : ''}${messageOf(cause)}`
-        const message = `Nothing was imported, because of ${place}. ${problem}`
-        throw new CacheError('INVALID_ARGUMENT', message, { cause })
-      }
-    },
+/** `load`, with a note if the store's limits evict entries meanwhile. */
+async function loadNoting(
+  notes: Notes,
+  ...[context, ...rest]: Parameters<typeof load>
+): Promise<void> {
+  let evicted = 0
+  const emit: Context['emit'] = (name) => {
+    if (name === 'evict') evicted++
   }
+  await load({ ...context, emit }, ...rest)
+  if (evicted > 0) notes.add(`The store's maxBytes or maxEntries evicted ${countOf(evicted)}.`)
 }
 
 function summarize(
   verb: string,
   { stored, skipped }: Tally,
+  notes: Notes,
   options: CommonOptions,
 ): Promise<void> {
   const sum = (counts: Map<string, number>): number =>
@@ -169,12 +164,14 @@ function summarize(
     ? ` into ${names.length > 5 ? `${names.length} collections` : names.map(show).join(', ')}`
     : ''
   const reasons = [...skipped].map(([reason, count]) => `${count} ${reason}`).join(', ')
+  const remarks = notes.list()
   const data = {
     [verb.toLowerCase()]: sum(stored),
     skipped: sum(skipped),
     collections: Object.fromEntries(stored),
     reasons: Object.fromEntries(skipped),
+    ...(remarks.length > 0 && { notes: remarks }),
   }
   const line = `${verb} ${countOf(sum(stored))}${into}.${reasons && ` Skipped ${reasons}.`}`
-  return report(options, data, [line])
+  return report(options, data, [line, ...remarks])
 }

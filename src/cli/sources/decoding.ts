@@ -6,7 +6,7 @@ const SIGNATURE_BYTES = 6
 const NOT_TEXT: Record<string, string> = {
   '1f8b': 'compressed with gzip. Unpack it first, or pipe it through gunzip',
   '504b0304': 'a ZIP archive. Unpack it first',
-  '53514c697465': 'an SQLite database. Give its path instead',
+  '53514c697465': 'an SQLite database. Pass its path instead',
   fffe0000: 'in UTF-32. Save it as UTF-8',
   '0000feff': 'in UTF-32. Save it as UTF-8',
 }

@@ -1,140 +1,141 @@
-/** The folders of Python's DiskCache. A pickle is a program, so none is ever opened. */
-
-import { isUtf8 } from 'node:buffer'
-import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs'
-import { dirname, join, resolve, sep } from 'node:path'
-import { inflateSync } from 'node:zlib'
+/** The folders of Python's DiskCache. */
+import { realpathSync } from 'node:fs'
+import { dirname } from 'node:path'
 import { DEFAULT_COLLECTION } from '../../backends/backend.js'
 import type { Engine } from '../../backends/sqlite/engine/engine.js'
 import type { Statement } from '../../backends/sqlite/engine/statement.js'
-import { ifPresent } from '../../backends/sqlite/storage/file/disk.js'
-import { CacheError, invalid, show } from '../../basics/errors.js'
-import { MAX_KEY_BYTES, MAX_VALUE_BYTES, tooLarge } from '../../basics/limits.js'
-import { someTags } from '../../store/writes.js'
-import { encode } from '../../values/encode.js'
-import { parseJson } from '../json.js'
-import type { Item, Sink } from '../transfer/item.js'
+import { invalid, show } from '../../basics/errors.js'
+import { aCollectionName } from '../../store/settings.js'
+import { type Item, refuse, type Sink } from '../transfer/item.js'
+import { StructureBuilder } from '../transfer/structures.js'
+import type { DiskCachePart } from './diskcache-folders.js'
+import { contentOf, isPickled, type Key, keyOf, SELECT_KEYS, selectRows } from './diskcache-rows.js'
 import {
   type ForeignTables,
   hasColumns,
+  skipTables,
   tablesOf,
   withForeignDatabase,
 } from './foreign-database.js'
 
-type Cell = string | number | bigint | Buffer | null
-
-const Mode = { inRow: 1, bytesInFile: 2, textInFile: 3, pickle: 4 }
-
 const REQUIRED_COLUMNS = ['key', 'raw', 'expire_time', 'tag', 'mode', 'filename', 'value']
-
-/** A column that can hold any type is selected as its type and its content. */
-const typed = (name: string): string =>
-  `typeof(${name}), iif(typeof(${name}) = 'blob', hex(${name}), ${name})`
-const SELECT = `SELECT ${['key', 'value', 'tag'].map(typed).join()}, raw, mode, filename, expire_time, store_time FROM Cache`
-const Column = { key: 0, value: 2, tag: 4, raw: 6, mode: 7, file: 8, expiry: 9, storedAt: 10 }
 
 export function isDiskCache(tables: ForeignTables): boolean {
   return hasColumns(tables, 'Cache', ...REQUIRED_COLUMNS)
 }
 
-/** The database of a Cache, or those of a FanoutCache. */
-export function diskCacheFiles(folder: string): string[] {
-  const shards = readdirSync(folder).filter((name) => /^\d{3,}$/.test(name))
-  const files = ['', ...shards.sort()].map((it) => join(folder, it, 'cache.db')).filter(existsSync)
-  if (files.length > 0) return files
-  const message = `${folder} is a folder, but not DiskCache's: it has no cache.db or 000/cache.db.`
-  throw new CacheError('INVALID_ARGUMENT', message)
+/** `prefix` is that of the target store, which is part of a structure's name. */
+export function readDiskCache(
+  engine: Engine,
+  parts: readonly DiskCachePart[],
+  prefix: string,
+  sink: Sink,
+): void {
+  const reader = new DiskCacheReader(engine, sink)
+  // All parts use the same `disk`, and a deque's own keys do not show which.
+  const collisions = parts.map((part) => reader.scanKeys(part))
+  for (const [index, part] of parts.entries()) {
+    const { kind, name } = part
+    const structure = kind === 'cache' ? undefined : new StructureBuilder(kind, name, prefix)
+    reader.read(part, collisions[index] as Collisions, structure)
+    if (!structure) continue
+    sink.add(`the ${kind} ${show(name)}`, () => structure.header())
+    sink.note(
+      `The ${kind} ${show(name)} is the ${kind === 'deque' ? 'Deque' : 'Index'} of that name.`,
+    )
+  }
 }
 
-export function readDiskCache(engine: Engine, files: string[], sink: Sink): void {
-  const eachRow = (where: string, visit: (row: Statement, folder: string) => void): void => {
+/**
+ * Python tells 1, '1' and b'1' apart, and we cannot, so the string gets the key. This has the text
+ * of each key that is no string, and whether it is taken.
+ */
+type Collisions = Map<string | undefined, boolean>
+
+class DiskCacheReader {
+  #hasJsonKeys = false
+  #hasPlainKeys = false
+
+  constructor(
+    readonly engine: Engine,
+    readonly sink: Sink,
+  ) {}
+
+  scanKeys(part: DiskCachePart): Collisions {
+    const collisions: Collisions = new Map()
+    const eachKey = (visit: (key: Key) => void): void =>
+      this.#eachRow(part, true, (row) => visit(this.#keyOf(row, part)))
+    eachKey(({ text, isString, isJson, isQueued }) => {
+      if (isJson) this.#hasJsonKeys = true
+      else if (!isQueued) this.#hasPlainKeys = true
+      if (!isString && part.kind !== 'deque') collisions.set(text, false)
+    })
+    if (collisions.size === 0) return collisions
+    eachKey(({ text, isString }) => isString && collisions.has(text) && collisions.set(text, true))
+    return collisions
+  }
+
+  read(part: DiskCachePart, collisions: Collisions, structure: StructureBuilder | undefined): void {
+    const { sink } = this
+    this.#eachRow(part, false, (row, folder) => {
+      const key = this.#keyOf(row, part)
+      const { text } = key
+      sink.add(`the key ${show(text)}${placeOf(part)}`, (): Item | Item[] | undefined => {
+        if (isPickled(row)) return sink.skip('pickled')
+        if (text === undefined) return sink.skip('with a binary key')
+        if (!key.isString && collisions.get(text)) return sink.skip('whose key is taken as text')
+        const content = contentOf(row, folder, this.#holdsJson(key), sink)
+        if (!content) return undefined
+        if (!key.isString && part.kind !== 'deque') collisions.set(text, true)
+        if (!structure) {
+          aCollectionName(part.name, 'The name of a cache')
+          return { collection: part.name, key: text, ...content }
+        }
+        if ((content.expiresAt ?? Infinity) <= Date.now()) return sink.skip('expired')
+        if (content.expiresAt !== undefined || content.tags?.length) {
+          sink.note('An item of a deque or an index lost its expiry or its tag.')
+        }
+        return structure.rowsOf(text, content)
+      })
+    })
+  }
+
+  /** `undefined` if there are only queues, whose keys are the same with any `disk`. */
+  #holdsJson({ isJson, isQueued }: Key): boolean | undefined {
+    if (isJson || !isQueued || this.#hasPlainKeys) return isJson
+    return this.#hasJsonKeys || undefined
+  }
+
+  #keyOf(row: Statement, part: DiskCachePart): Key {
+    try {
+      return keyOf(row)
+    } catch (error) {
+      return refuse(this.sink, `a key${placeOf(part)}`, error)
+    }
+  }
+
+  #eachRow(
+    { kind, files }: DiskCachePart,
+    keysOnly: boolean,
+    visit: (row: Statement, folder: string) => void,
+  ): void {
     for (const file of files) {
       const folder = realpathSync(dirname(file))
-      withForeignDatabase(engine, file, (db) => {
+      withForeignDatabase(this.engine, file, (db) => {
         const tables = tablesOf(db)
         if (!isDiskCache(tables)) throw invalid('The database', "DiskCache's", file)
-        const stamped = hasColumns(tables, 'Cache', 'store_time')
-        const select = stamped ? SELECT : SELECT.replace('store_time', 'NULL')
-        db.sql(`${select} WHERE ${where}`).each([], (row) => {
+        if (!keysOnly) skipTables(db, tables, ['Cache', 'Settings'], this.sink)
+        const select = selectRows(tables.get('Cache') ?? [])
+        const rest = keysOnly ? 'WHERE raw' : `ORDER BY ${kind === 'deque' ? 'key' : 'rowid'}`
+        db.sql(`${keysOnly ? SELECT_KEYS : select} ${rest}`).each([], (row) => {
           visit(row, folder)
           return true
         })
       })
     }
   }
-
-  // Python tells 1, '1' and b'1' apart, and we cannot. The text goes first and gets the key.
-  const isTaken = new Map<string | undefined, boolean>()
-  eachRow("raw AND typeof(key) != 'text'", (row) => isTaken.set(keyOf(row).key, false))
-  const add = (row: Statement, folder: string): void => {
-    const { key, isJson } = keyOf(row)
-    sink.add(`the key ${show(key)}`, () => {
-      if (!row.number(Column.raw) || row.number(Column.mode) === Mode.pickle) {
-        return sink.skip('pickled')
-      }
-      if (key === undefined) return sink.skip('with a binary key')
-      if (isTaken.get(key)) return sink.skip('whose key is taken as text')
-      const item = itemOf(row, key, isJson, folder)
-      if (item && isTaken.has(key)) isTaken.set(key, true)
-      return item ?? sink.skip('whose file is missing')
-    })
-  }
-  eachRow("typeof(key) = 'text'", add)
-  eachRow("typeof(key) != 'text'", add)
 }
 
-function cellOf(row: Statement, column: number): Cell {
-  const type = row.text(column)
-  if (type === 'null') return null
-  if (type === 'real') return row.number(column + 1)
-  const text = row.text(column + 1)
-  if (type === 'integer') return Number.isSafeInteger(Number(text)) ? Number(text) : BigInt(text)
-  return type === 'blob' ? Buffer.from(text, 'hex') : text
-}
-
-/** A cache made with `disk=JSONDisk` has its keys and values as compressed JSON. */
-function keyOf(row: Statement): { key: string | undefined; isJson: boolean } {
-  const cell = cellOf(row, Column.key)
-  if (!(cell instanceof Buffer)) return { key: String(cell), isJson: false }
-  try {
-    const text = inflateSync(cell, { maxOutputLength: MAX_KEY_BYTES }).toString()
-    const key = parseJson(text)
-    return { key: typeof key === 'string' ? key : text, isJson: true }
-  } catch {
-    return { key: isUtf8(cell) ? cell.toString() : undefined, isJson: false }
-  }
-}
-
-function itemOf(row: Statement, key: string, isJson: boolean, folder: string): Item | undefined {
-  let value: unknown = contentOf(row, folder)
-  if (value === undefined) return undefined
-  if (value instanceof Buffer) {
-    value = isJson
-      ? parseJson(inflateSync(value, { maxOutputLength: MAX_VALUE_BYTES }).toString())
-      : new Uint8Array(value)
-  }
-  const tag = cellOf(row, Column.tag)
-  const tags = tag === null ? [] : [String(tag)]
-  someTags(tags, 'The tag')
-  const timeIn = (column: number): number | undefined =>
-    row.isNull(column) ? undefined : Math.round(row.number(column) * 1000)
-  const times = { expiresAt: timeIn(Column.expiry), storedAt: timeIn(Column.storedAt) }
-  return { collection: DEFAULT_COLLECTION, key, ...encode(value), tags, ...times }
-}
-
-function contentOf(row: Statement, folder: string): Cell | undefined {
-  const mode = row.number(Column.mode)
-  // `None` is pickled. What SQLite turns into NULL is NaN.
-  if (mode === Mode.inRow) return cellOf(row, Column.value) ?? Number.NaN
-  if (mode !== Mode.bytesInFile && mode !== Mode.textInFile) throw invalid('mode', '1 to 4', mode)
-  const name = row.text(Column.file)
-  const path = ifPresent(() => realpathSync(resolve(folder, name.replaceAll('\\', '/'))))
-  if (path === undefined) return undefined
-  const stats = statSync(path)
-  if (!path.startsWith(folder + sep) || !stats.isFile()) {
-    throw invalid('filename', "a file in the cache's folder", name)
-  }
-  if (stats.size > MAX_VALUE_BYTES) throw tooLarge('The value', stats.size, MAX_VALUE_BYTES)
-  const bytes = readFileSync(path)
-  return mode === Mode.textInFile ? bytes.toString() : bytes
+function placeOf({ kind, name }: DiskCachePart): string {
+  return kind === 'cache' && name === DEFAULT_COLLECTION ? '' : ` in the ${kind} ${show(name)}`
 }

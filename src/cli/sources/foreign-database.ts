@@ -1,4 +1,5 @@
 /** Reads another program's SQLite file, without a lock and without writing a byte beside it. */
+import { isUtf8 } from 'node:buffer'
 import { closeSync, fstatSync, openSync, realpathSync } from 'node:fs'
 import { Connection } from '../../backends/sqlite/engine/connection.js'
 import type { Engine } from '../../backends/sqlite/engine/engine.js'
@@ -6,7 +7,9 @@ import { SETTINGS } from '../../backends/sqlite/schema.js'
 import { StagedFile } from '../../backends/sqlite/staged-file.js'
 import { ifPresent, readAt, realDisk } from '../../backends/sqlite/storage/file/disk.js'
 import type { Image } from '../../backends/sqlite/storage/storage.js'
-import { CacheError, hasCode } from '../../basics/errors.js'
+import { CacheError, hasCode, show } from '../../basics/errors.js'
+import { decodeText } from '../../basics/text.js'
+import type { Sink } from '../transfer/item.js'
 import { indexWal, WAL_HEADER_BYTES } from './wal.js'
 
 /** Starts a rollback journal whose transaction has begun to change the database. */
@@ -67,6 +70,30 @@ export function tablesOf(db: Connection): ForeignTables {
 
 export function hasColumns(tables: ForeignTables, table: string, ...columns: string[]): boolean {
   return columns.every((column) => tables.get(table)?.includes(column))
+}
+
+export function quoted(name: string): string {
+  return `"${name.replaceAll('"', '""')}"`
+}
+
+/** Counts the rows of all tables but the `known` ones and SQLite's own as skipped. */
+export function skipTables(
+  db: Connection,
+  tables: ForeignTables,
+  known: readonly string[],
+  sink: Sink,
+): void {
+  for (const table of tables.keys()) {
+    if (known.includes(table) || table.startsWith('sqlite_')) continue
+    const [count = 0] = db.sql(`SELECT count(*) FROM ${quoted(table)}`).all((row) => row.number(0))
+    if (count > 0) sink.skip(`in the unknown table ${show(table)}`, count)
+  }
+}
+
+/** Throws where a lenient decoder would put U+FFFD in the place of bytes. */
+export function utf8Of(bytes: Uint8Array): string {
+  if (isUtf8(bytes)) return decodeText(bytes)
+  throw new CacheError('INVALID_ARGUMENT', 'Its text is not UTF-8.')
 }
 
 function startOf(file: number | undefined, length: number): string {

@@ -1,17 +1,25 @@
 /** Reads a JSON object of keys and values, or an array of entries, one member at a time. */
 import { DEFAULT_COLLECTION } from '../../backends/backend.js'
 import { CacheError } from '../../basics/errors.js'
+import { tooDeep, tooLarge } from '../../basics/limits.js'
 import { encode } from '../../values/encode.js'
-import { parseJson } from '../json.js'
-import type { Item, Sink } from '../transfer/item.js'
+import { MAX_ENTRY_LENGTH, MAX_NESTING, parseChecked } from '../transfer/checked-json.js'
+import { type Item, refuse, type Sink } from '../transfer/item.js'
 import { fromLine } from '../transfer/lines.js'
 
-/** Cuts the text at its outermost commas, which leaves the parsing of each member to JSON.parse. */
+/** More than an entry has fields. */
+const FIRST_KEYS = 16
+
+/**
+ * Cuts the text at its outermost commas, which leaves the parsing of each member to JSON.parse.
+ * Returns the first few keys, if it is an object.
+ */
 export async function readDocument(
   pieces: AsyncIterable<string>,
   placeOf: (line: number) => string,
   sink: Sink,
-): Promise<void> {
+): Promise<string[]> {
+  const firstKeys: string[] = []
   let closer: '}' | ']' | undefined
   let depth = 0
   let inString = false
@@ -22,19 +30,20 @@ export async function readDocument(
   let memberLine: number | undefined
   let isFirst = true
 
-  const refuse = (at: number, problem: string): void =>
-    sink.add(placeOf(at), () => {
-      throw new CacheError('INVALID_ARGUMENT', problem)
-    })
+  const malformed = (at: number, problem: string): void =>
+    refuse(sink, placeOf(at), new CacheError('INVALID_ARGUMENT', problem))
 
   const endMember = (text: string, end: string): void => {
-    if (end !== ',' && end !== closer) refuse(line, `There is a ${end} too many.`)
+    if (end !== ',' && end !== closer) malformed(line, `There is a ${end} too many.`)
     if (memberLine !== undefined) {
-      sink.add(placeOf(memberLine), () =>
-        closer === '}' ? pairOf(text) : fromLine(parseJson(text)),
-      )
+      sink.add(placeOf(memberLine), () => {
+        if (closer === ']') return fromLine(parseChecked(text, sink))
+        const item = pairOf(text, sink)
+        if (firstKeys.length < FIRST_KEYS) firstKeys.push(item.key)
+        return item
+      })
     } else if (end === ',' || !isFirst) {
-      refuse(line, `A member is missing before the ${end === ',' ? 'comma' : end}.`)
+      malformed(line, `A member is missing before the ${end === ',' ? 'comma' : end}.`)
     }
     member = ''
     memberLine = undefined
@@ -46,7 +55,7 @@ export async function readDocument(
     for (let at = 0; at < piece.length; at++) {
       const character = piece[at] as string
       if (character === '\n') {
-        if (inString) refuse(line, 'A string does not end on its line.')
+        if (inString) malformed(line, 'A string does not end on its line.')
         line++
       } else if (inString) {
         inString = escaped || character !== '"'
@@ -55,8 +64,8 @@ export async function readDocument(
         // White space neither starts a member nor ends one.
       } else if (depth === 0) {
         if (closer)
-          refuse(line, 'Text follows the JSON. For JSON Lines, put each entry on one line.')
-        if (!'{['.includes(character)) refuse(line, 'The JSON must be an object or an array.')
+          malformed(line, 'Text follows the JSON. For JSON Lines, put each entry on one line.')
+        if (!'{['.includes(character)) malformed(line, 'The JSON must be an object or an array.')
         closer = character === '{' ? '}' : ']'
         depth = 1
         start = at + 1
@@ -69,14 +78,26 @@ export async function readDocument(
         if (character === '"') inString = true
         else if (character === '{' || character === '[') depth++
         else if (character === '}' || character === ']') depth--
+        if (depth > MAX_NESTING) refuse(sink, placeOf(memberLine), tooDeep('The entry'))
       }
     }
     if (depth > 0) member += piece.slice(start)
+    if (member.length > MAX_ENTRY_LENGTH) {
+      refuse(
+        sink,
+        placeOf(memberLine ?? line),
+        tooLarge('The entry', member.length, MAX_ENTRY_LENGTH),
+      )
+    }
   }
-  if (depth > 0) refuse(memberLine ?? line, `The text ends before its closing ${closer}.`)
+  if (depth > 0) malformed(memberLine ?? line, `The text ends before its closing ${closer}.`)
+  return firstKeys
 }
 
-function pairOf(member: string): Item {
-  const [key, value] = Object.entries(parseJson(`{${member}}`) as object)[0] as [string, unknown]
+function pairOf(member: string, sink: Sink): Item {
+  const [key, value] = Object.entries(parseChecked(`{${member}}`, sink) as object)[0] as [
+    string,
+    unknown,
+  ]
   return { collection: DEFAULT_COLLECTION, key, ...encode(value) }
 }

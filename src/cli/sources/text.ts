@@ -1,8 +1,8 @@
 /** Reads JSON Lines and JSON documents, and tells the two apart. */
-import { MAX_VALUE_BYTES, tooLarge } from '../../basics/limits.js'
-import { parseJson } from '../json.js'
-import type { Sink } from '../transfer/item.js'
-import { fromLine } from '../transfer/lines.js'
+import { tooLarge } from '../../basics/limits.js'
+import { MAX_ENTRY_LENGTH, parseChecked } from '../transfer/checked-json.js'
+import { refuse, type Sink } from '../transfer/item.js'
+import { couldBeEntry, fromLine } from '../transfer/lines.js'
 import { decodePieces } from './decoding.js'
 import { readDocument } from './json-document.js'
 
@@ -13,8 +13,6 @@ export interface TextOptions {
 
 /** How much text is looked at to tell the form. */
 const SAMPLE_LENGTH = 2 ** 20
-/** Room for the largest value in base64, and still less than the longest string there can be. */
-const LONGEST_LINE = MAX_VALUE_BYTES * 1.5
 
 export async function readText(
   chunks: AsyncIterable<Uint8Array>,
@@ -33,9 +31,13 @@ export async function readText(
     yield sample
     yield* rest
   }
-  const read = (format ?? formOf(sample, label)) === 'jsonl' ? readLines : readDocument
+  const placeOf = (line: number): string => `line ${line} of ${label}`
   try {
-    await read(pieces(), (line) => `line ${line} of ${label}`, sink)
+    if ((format ?? formOf(sample, label)) === 'jsonl')
+      return await readLines(pieces(), placeOf, sink)
+    const firstKeys = await readDocument(pieces(), placeOf, sink)
+    if (format || !couldBeEntry(firstKeys)) return
+    sink.note('The JSON was read as keys and values. If it is one entry, put it in an array.')
   } finally {
     await rest.return(undefined)
   }
@@ -58,22 +60,24 @@ function formOf(sample: string, label: string): 'jsonl' | 'json' {
 
 function parses(line: string): boolean {
   try {
-    parseJson(line)
+    parseChecked(line)
     return true
   } catch {
     return false
   }
 }
 
-/** A lone line could be either form. With a key it is an entry; in a `.json` file, only a valid one. */
+/**
+ * A lone line could be either form. With a key it is an entry. In a `.json` file it must also have
+ * a value, and only an entry's fields.
+ */
 function isEntry(line: string, namedJson: boolean): boolean {
   try {
-    const parsed = parseJson(line) as object
-    if (namedJson) fromLine(parsed)
-    return 'key' in parsed || 'storedKey' in parsed
-  } catch (error) {
+    const names = Object.keys(parseChecked(line) as object)
+    return namedJson ? couldBeEntry(names) : names.includes('key') || names.includes('storedKey')
+  } catch {
     // It may be the start of a very long line.
-    return error instanceof SyntaxError && /^\{\s*"(collection|key)"\s*:\s*"/.test(line)
+    return /^\{\s*"(collection|key|storedKey)"\s*:\s*"/.test(line)
   }
 }
 
@@ -88,15 +92,15 @@ async function readLines(
     number++
     // This also drops the byte order marks in the middle of files that were joined.
     const text = line.trim()
-    if (text !== '') sink.add(placeOf(number), () => fromLine(parseJson(text)))
+    if (text !== '') sink.add(placeOf(number), () => fromLine(parseChecked(text, sink)))
   }
   for await (const piece of pieces) {
     const lines = piece.split('\n')
     lines[0] = unfinished + lines[0]
     unfinished = lines.pop() as string
     lines.forEach(add)
-    if (unfinished.length > LONGEST_LINE) {
-      throw tooLarge(`The entry on ${placeOf(number + 1)}`, unfinished.length, LONGEST_LINE)
+    if (unfinished.length > MAX_ENTRY_LENGTH) {
+      refuse(sink, placeOf(number + 1), tooLarge('The entry', unfinished.length, MAX_ENTRY_LENGTH))
     }
   }
   add(unfinished)

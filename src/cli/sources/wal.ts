@@ -14,7 +14,7 @@ export interface WalIndex {
   locate(offset: number): number | undefined
 }
 
-/** Finds the committed pages in an open log. Gives `undefined` if there are none. */
+/** Finds the committed pages in an open log. Returns `undefined` if there are none. */
 export function indexWal(file: number): WalIndex | undefined {
   const header = new Uint8Array(WAL_HEADER_BYTES)
   readAt(realDisk, file, header, 0)

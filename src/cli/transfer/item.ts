@@ -12,12 +12,24 @@ export interface Item extends Encoded {
   readonly storedAt?: number | undefined
   readonly tags?: readonly string[] | undefined
   readonly meta?: string | null | undefined
+  /** A row that a structure needs besides its items, and that is not counted as an entry. */
+  readonly isBookkeeping?: boolean
 }
 
 /** Where a source puts what it finds. */
 export interface Sink {
-  /** Adds the item that `make` gives, if any. A failure is blamed on `place`, such as a line. */
-  add(place: string, make: () => Item | undefined): void
-  /** Counts an entry that is left out. `reason` follows the count: "3 pickled". */
-  skip(reason: string): undefined
+  /** Adds the items that `make` returns, if any. A failure is blamed on `place`, such as a line. */
+  add(place: string, make: () => Item | Item[] | undefined): void
+  /** Counts entries that are left out. `reason` follows the count: "3 pickled". */
+  skip(reason: string, count?: number): undefined
+  /** Tells the user what was changed or left out. Within `make`, the note names the place. */
+  note(text: string): void
+}
+
+/** Ends the import with `error`, blamed on `place`. */
+export function refuse(sink: Sink, place: string, error: unknown): never {
+  sink.add(place, () => {
+    throw error
+  })
+  throw error
 }

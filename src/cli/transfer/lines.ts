@@ -1,24 +1,36 @@
 /** One entry as a line of JSON. The form is described in docs/cli.md, and never changes meaning. */
 
 import { DEFAULT_COLLECTION } from '../../backends/backend.js'
-import { isReserved, LAYOUT_COLLECTION, ownerOf } from '../../backends/reserved-names.js'
+import {
+  isReserved,
+  LAYOUT_COLLECTION,
+  ownerOf,
+  RESERVED_PREFIX,
+} from '../../backends/reserved-names.js'
 import {
   aDuration,
   anObject,
   anything,
   aString,
+  type Rule,
   type Rules,
   rule,
   strings,
 } from '../../basics/arguments.js'
+import { viewOf } from '../../basics/bytes.js'
 import { CacheError, hasCode, show } from '../../basics/errors.js'
+import { MAX_KEY_BYTES, tooLarge } from '../../basics/limits.js'
+import { decodeText } from '../../basics/text.js'
 import type { Duration } from '../../basics/time.js'
 import { aCollectionName } from '../../store/settings.js'
+import { someTags } from '../../store/writes.js'
 import { decode } from '../../values/decode.js'
 import { encode } from '../../values/encode.js'
-import { type Encoded, Format } from '../../values/formats.js'
+import { type Encoded, Format, SERIALIZED } from '../../values/formats.js'
 import { toBase64 } from '../json.js'
+import { checkJson, parseChecked } from './checked-json.js'
 import type { Item } from './item.js'
+import { parseTime } from './times.js'
 
 interface Line {
   collection?: string
@@ -35,15 +47,30 @@ interface Line {
   meta?: string
 }
 
-const ZONED_TIME = /^\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:?\d\d)$/
+const TIME = 'epoch milliseconds, or a time with its zone such as "2030-01-31T12:00:00Z"'
 
-const aTime = rule(
-  'epoch milliseconds, or a time with its zone such as "2030-01-31T12:00:00Z"',
-  (time) =>
-    typeof time === 'string'
-      ? ZONED_TIME.test(time) && Date.parse(time) >= 0
-      : Number.isFinite(time),
-)
+/** A time in a range of epoch milliseconds. */
+function aTime(least: number, most: number): Rule {
+  return rule(TIME, (time) => {
+    const zoned = typeof time === 'string' && /(Z|[+-]\d\d:?\d\d)$/.test(time)
+    const epoch = zoned ? parseTime(time) : time
+    return typeof epoch === 'number' && epoch >= least && epoch <= most
+  })
+}
+
+/** The library's own tags are part of an export, and have the same limits as the user's. */
+const exportedTags: Rule = (tags, name) => {
+  strings(tags, name)
+  someTags(
+    (tags as string[]).map((tag) => (isOwnTag(tag) ? tag.slice(1) : tag)),
+    name,
+  )
+}
+
+function isOwnTag(tag: string): boolean {
+  return isReserved(tag) && tag.includes(':', RESERVED_PREFIX.length)
+}
+
 const wellFormed = rule(
   'well-formed text',
   (text) => typeof text === 'string' && text.isWellFormed(),
@@ -55,7 +82,10 @@ const FIELDS: Rules = {
     if (!isOurs) aCollectionName(typeof name === 'string' ? ownerOf(name) : name, field)
   },
   key: aString,
-  storedKey: aString,
+  storedKey(key, field): void {
+    aString(key, field)
+    checkLength(key as string, field)
+  },
   value: anything,
   format: rule('a whole number up to 255', (it) => typeof it === 'number' && (it & 255) === it),
   text: wellFormed,
@@ -63,11 +93,26 @@ const FIELDS: Rules = {
     'base64',
     (text) => typeof text === 'string' && text.length % 4 === 0 && /^[\w+/]*={0,2}$/.test(text),
   ),
-  expiresAt: aTime,
+  expiresAt: aTime(Number.MIN_SAFE_INTEGER, Number.MAX_SAFE_INTEGER),
   ttl: aDuration,
-  storedAt: aTime,
-  tags: strings,
-  meta: wellFormed,
+  storedAt: aTime(0, 8.64e15),
+  tags: exportedTags,
+  meta(text, field): void {
+    wellFormed(text, field)
+    checkLength(text as string, field)
+  },
+}
+
+/** Room for the longest key and a prefix as long. */
+function checkLength({ length }: string, field: string): void {
+  if (length > 2 * MAX_KEY_BYTES) throw tooLarge(field, length, 2 * MAX_KEY_BYTES)
+}
+
+/** Whether an object with these properties has a key, a value, and only an entry's fields. */
+export function couldBeEntry(names: readonly string[]): boolean {
+  const has = (...any: string[]): boolean => any.some((name) => names.includes(name))
+  const known = names.every((name) => Object.hasOwn(FIELDS, name))
+  return known && has('key', 'storedKey') && has('value', 'format')
 }
 
 /** These may be `null`, as tools that fill in every column write them. */
@@ -101,7 +146,7 @@ export function fromLine(parsed: unknown): Item {
   }
   const key = line.key ?? line.storedKey
   if (key === undefined) throw wrong('An entry needs a "key".')
-  if ('key' in line && 'storedKey' in line) throw wrong('Give "key" or "storedKey", not both.')
+  if ('key' in line && 'storedKey' in line) throw wrong('Use "key" or "storedKey", not both.')
   return {
     collection: line.collection ?? DEFAULT_COLLECTION,
     key,
@@ -123,15 +168,24 @@ function contentOf(line: Line, key: string): Encoded {
   if (line.format === undefined) return encode(line.value)
   const value = line.text ?? new Uint8Array(Buffer.from(line.base64 as string, 'base64'))
   const encoded = { format: line.format, value }
+  // Encoded again, because stored JSON is always on one line.
+  if (line.format === Format.json && typeof value === 'string') return encode(parseChecked(value))
+  checkJson(jsonIn(encoded))
   try {
-    const decoded = decode(encoded, key)
-    // Stored JSON is always on one line.
-    return line.format === Format.json ? encode(decoded) : encoded
+    decode(encoded, key)
+    return encoded
   } catch (error) {
     // It needs the app's codec, which is no reason to leave it behind.
     if (hasCode(error, 'VALIDATION')) return encoded
     throw error
   }
+}
+
+/** The JSON text that `decode` would parse. */
+function jsonIn({ format, value }: Encoded): string {
+  if (typeof value === 'string') return value
+  if ((format & ~SERIALIZED) !== Format.packed || value.length < 4) return ''
+  return decodeText(value.subarray(4, 4 + viewOf(value).getUint32(0, true)))
 }
 
 /** Alone, a `null` is never. Beside the other field it is only an empty column. */
@@ -142,7 +196,7 @@ function lifetimeOf({ expiresAt, ttl }: Line): Pick<Item, 'expiresAt' | 'ttl'> {
 }
 
 function epochOf(time: number | string | null | undefined): number | null | undefined {
-  return typeof time === 'string' ? Date.parse(time) : time
+  return typeof time === 'string' ? parseTime(time) : time
 }
 
 function wrong(message: string): CacheError {

@@ -19,8 +19,8 @@ export class Tally {
     this.stored.set(collection, (this.stored.get(collection) ?? 0) + 1)
   }
 
-  skip(reason: string): undefined {
-    this.skipped.set(reason, (this.skipped.get(reason) ?? 0) + 1)
+  skip(reason: string, count = 1): undefined {
+    this.skipped.set(reason, (this.skipped.get(reason) ?? 0) + count)
   }
 }
 
@@ -58,11 +58,11 @@ export async function load(
       const collection = route(item.collection)
       const write = collection && prepare(context, { ...item, collection }, now)
       if (!write) {
-        tally.skip(collection ? 'expired' : 'in other collections')
+        if (!item.isBookkeeping) tally.skip(collection ? 'expired' : 'in other collections')
         continue
       }
       writes.set(JSON.stringify([collection, write.key]), write)
-      tally.store(ownerOf(collection))
+      if (!item.isBookkeeping) tally.store(ownerOf(collection))
       if (!isReserved(collection)) continue
       structures.set(collection, (structures.get(collection) ?? new Set<string>()).add(write.key))
     }

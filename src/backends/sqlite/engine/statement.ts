@@ -83,7 +83,7 @@ export class Statement {
   }
 
   text(column: number): string {
-    return decodeText(this.#bytes(column))
+    return decodeText(this.bytes(column))
   }
 
   textOrNull(column: number): string | null {
@@ -93,7 +93,7 @@ export class Statement {
   /** Text or a copy of the bytes; `undefined` if they do not have the `expected` checksum. */
   verified(column: number, expected: number, seed: number): string | Uint8Array | undefined {
     const isText = this.#api._sqlite3_column_type(this.#handle, column) === TEXT
-    const bytes = this.#bytes(column)
+    const bytes = this.bytes(column)
     const start = bytes.byteOffset
     if (checksum(this.#engine.view, start, start + bytes.length, seed) !== expected)
       return undefined
@@ -104,7 +104,8 @@ export class Statement {
     this.#api._sqlite3_finalize(this.#handle)
   }
 
-  #bytes(column: number): Uint8Array {
+  /** A view of the engine's memory, which is valid until the next step. */
+  bytes(column: number): Uint8Array {
     const start = this.#api._sqlite3_column_blob(this.#handle, column)
     const length = this.#api._sqlite3_column_bytes(this.#handle, column)
     return this.#engine.heap.subarray(start, start + length)
