@@ -20,8 +20,8 @@ import { damaged } from '../envelope.js'
 import { liveCollections, liveUsage, select, selectsKey, sortingCursor } from '../selection.js'
 import { bestEffort, diskError, realDisk } from '../sqlite/storage/file/disk.js'
 import { FileLock } from '../sqlite/storage/file/lock.js'
-import { Drafts } from './drafts.js'
 import { EntryFiles, type FileHead, pathOfEntry, toFile } from './entry-files.js'
+import { Journal } from './journal.js'
 
 /** How many files each write that will expire looks at, to remove those that have. */
 const SWEEP_STEPS = 3
@@ -39,7 +39,7 @@ export class DirBackend implements Backend {
     'listingChecks',
   ]
   readonly #files: EntryFiles
-  readonly #drafts: Drafts
+  readonly #journal: Journal
   readonly #lock: FileLock
   readonly #options: BackendOptions
   /** The calls that wait for the lock. They are all made once it is taken. */
@@ -48,7 +48,7 @@ export class DirBackend implements Backend {
 
   constructor(root: string, options: BackendOptions) {
     this.#files = new EntryFiles(root)
-    this.#drafts = new Drafts(this.#files, options.durability === 'full')
+    this.#journal = new Journal(this.#files, options.durability === 'full')
     this.#lock = new FileLock(realDisk, join(root, 'lock'), options.timeout)
     this.#options = options
   }
@@ -95,7 +95,7 @@ export class DirBackend implements Backend {
           (it) => select(it.query, this.#heads(it.query.collection)).length === it.count,
         )
       if (!holds || guard?.() === false) return undefined
-      this.#drafts.commit(contents, () => this.#lock.confirmIfSlow())
+      this.#journal.commit(contents, () => this.#lock.confirmIfSlow())
       const expiring = operations.filter((it) => it.type === 'put' && it.entry.expiresAt !== null)
       bestEffort(() => this.#sweep(expiring.length * SWEEP_STEPS, now))
       return NOTHING_EVICTED
@@ -138,7 +138,7 @@ export class DirBackend implements Backend {
   }
 
   compact(): Awaitable<void> {
-    return this.#locked(() => this.#drafts.discard())
+    return this.#locked(() => this.#journal.discard())
   }
 
   close(): Awaitable<void> {
@@ -167,7 +167,7 @@ export class DirBackend implements Backend {
 
   #remove(heads: FileHead[]): string[] {
     const contents = new Map(heads.map((head) => [pathOfEntry(head), undefined]))
-    this.#drafts.commit(contents, () => this.#lock.confirmIfSlow())
+    this.#journal.commit(contents, () => this.#lock.confirmIfSlow())
     return heads.map(({ key }) => key)
   }
 
@@ -190,7 +190,7 @@ export class DirBackend implements Backend {
   }
 
   #reading<T>(work: () => T): Awaitable<T> {
-    return this.#drafts.isUnfinished ? this.#locked(work) : this.#onDisk(work)
+    return this.#journal.isUnfinished ? this.#locked(work) : this.#onDisk(work)
   }
 
   /** A read-only store takes no lock, and so may see part of a commit. */
@@ -198,7 +198,7 @@ export class DirBackend implements Backend {
     if (this.#options.readOnly) return this.#onDisk(work)
     const run = (): T =>
       this.#onDisk(() => {
-        this.#drafts.finish()
+        this.#journal.finish()
         return work()
       })
     if (this.#queue.length === 0 && this.#onDisk(() => this.#lock.tryAcquire())) {

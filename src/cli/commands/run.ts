@@ -118,8 +118,8 @@ async function execute(name: string, args: string[], input?: Buffer): Promise<Ou
   // Its output is a socket, whose closing would reach it as an error rather than as this signal.
   const hangUp = (): void => forward(process.platform === 'win32' ? 'SIGTERM' : 'SIGPIPE')
   const [stdout, stderr, code] = await Promise.all([
-    relay(child.stdout as Readable, process.stdout, hangUp),
-    relay(child.stderr as Readable, process.stderr, hangUp),
+    tee(child.stdout as Readable, process.stdout, hangUp),
+    tee(child.stderr as Readable, process.stderr, hangUp),
     ending,
   ])
   process.exitCode = code
@@ -129,7 +129,7 @@ async function execute(name: string, args: string[], input?: Buffer): Promise<Ou
 }
 
 /** Copies a stream, and gives all that it held unless that is too much to store. */
-async function relay(
+async function tee(
   from: Readable,
   to: NodeJS.WriteStream,
   hangUp: () => void,

@@ -58,9 +58,9 @@ export class FileStorage extends FileReader implements Storage {
     if (tenure !== undefined && tenure === this.#caughtUpIn && this.isUndisturbed())
       return undefined
     this.distrust()
-    const news = super.poll()
+    const delta = super.poll()
     this.#caughtUpIn = tenure
-    return news
+    return delta
   }
 
   watch(listener: () => void): () => void {

@@ -1,12 +1,12 @@
 /** A thread that has kept the lock nearly all the time for this long steps back for a moment. */
 const BUSY_LIMIT = 100
-const COURTESY = 3
+const YIELD_TIME = 3
 
 /** A burst is this many holds, each within a millisecond or two of the last… */
 const BURST = 16
 const BURST_GAP = 2
 /** …when nobody has asked for our reserved token for this long. */
-const RIVAL_MEMORY = 1000
+const CONTENDER_MEMORY = 1000
 
 /** For how many holds others count as being about, after we found the token gone or slept for it. */
 const MISS_MEMORY = 64
@@ -57,27 +57,27 @@ export class LockBackoff {
     this.#holdsSinceMiss = 0
   }
 
-  noteRival(): void {
-    this.#aloneFrom = performance.now() + RIVAL_MEMORY
+  noteContender(): void {
+    this.#aloneFrom = performance.now() + CONTENDER_MEMORY
   }
 
-  /** The time to sleep after `round` earlier attempts. Later ones are short enough to meet a courtesy. */
+  /** The time to sleep after `round` earlier attempts. Later ones are short enough to meet a yield. */
   pause(round: number): number {
-    const longest = round === 0 && this.isCrowded ? CROWDED_PAUSE : round < 20 ? 1 : COURTESY
+    const longest = round === 0 && this.isCrowded ? CROWDED_PAUSE : round < 20 ? 1 : YIELD_TIME
     this.#holdsSincePause = 0
     return 0.1 + Math.random() * longest
   }
 
-  owesCourtesy(): boolean {
+  shouldYield(): boolean {
     if (this.#busy < BUSY_LIMIT) return false
-    if (performance.now() - this.#releasedAt < COURTESY - 1) return true
+    if (performance.now() - this.#releasedAt < YIELD_TIME - 1) return true
     this.#busy = 0
     return false
   }
 
   /** Gives the time to stay away for. */
-  payCourtesy(): number {
+  startYield(): number {
     this.#busy = 0
-    return COURTESY
+    return YIELD_TIME
   }
 }

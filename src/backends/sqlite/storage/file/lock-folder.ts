@@ -125,17 +125,17 @@ export class LockFolder {
    */
   #create(strays: string[]): void {
     const disk = this.#disk
-    const draft = `${this.path}-${randomId()}`
-    disk.mkdirSync(dirname(draft), { recursive: true, mode: OWNER_ONLY_FOLDER })
+    const temporary = `${this.path}-${randomId()}`
+    disk.mkdirSync(dirname(temporary), { recursive: true, mode: OWNER_ONLY_FOLDER })
     try {
-      disk.mkdirSync(draft, { mode: OWNER_ONLY_FOLDER })
-      disk.closeSync(disk.openSync(join(draft, FREE), 'wx', OWNER_ONLY))
+      disk.mkdirSync(temporary, { mode: OWNER_ONLY_FOLDER })
+      disk.closeSync(disk.openSync(join(temporary, FREE), 'wx', OWNER_ONLY))
       // Such as .DS_Store.
       for (const name of strays) this.#remove(name)
       bestEffort(() => disk.rmdirSync(this.path))
-      rename(disk, draft, this.path)
+      rename(disk, temporary, this.path)
     } catch (error) {
-      bestEffort(() => disk.rmSync(draft, { recursive: true, force: true }))
+      bestEffort(() => disk.rmSync(temporary, { recursive: true, force: true }))
       const lostRace = ['ENOTEMPTY', 'EEXIST', 'ENOENT'].includes(codeOf(error) ?? '')
       if (!lostRace && !disk.existsSync(this.path)) throw error
     }

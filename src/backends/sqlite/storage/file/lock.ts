@@ -21,7 +21,7 @@ export class FileLock {
   readonly #disk: Disk
   readonly #folder: LockFolder
   readonly #timeout: number
-  readonly #pace = new LockBackoff()
+  readonly #backoff = new LockBackoff()
   #depth = 0
   /** The lock through which this thread holds the token, when it is another store's. */
   #lender: FileLock | undefined
@@ -48,7 +48,7 @@ export class FileLock {
 
   /** Waits for no longer than a small write takes. */
   tryAcquire(): boolean {
-    if (this.held || this.#pace.owesCourtesy()) return false
+    if (this.held || this.#backoff.shouldYield()) return false
     for (let look = 0; look < LOOKS; look++) {
       if (this.#takeFree()) return true
       if (heldHere.has(this.#folder.path)) break
@@ -87,9 +87,9 @@ export class FileLock {
       return
     }
     heldHere.delete(this.#folder.path)
-    this.#pace.released()
+    this.#backoff.released()
     if (this.#reservation?.leave()) return
-    if (this.#reservation || !this.#pace.isBurst || !this.#reserve()) this.#giveBack()
+    if (this.#reservation || !this.#backoff.isBurst || !this.#reserve()) this.#giveBack()
   }
 
   /** Gives back a token that is reserved. */
@@ -112,13 +112,13 @@ export class FileLock {
 
   /** {@link confirm}, when we have held the lock long enough for anyone to have taken it. */
   confirmIfSlow(): void {
-    if (this.#pace.heldFor() > WATCHED_FOR / 2) this.confirm()
+    if (this.#backoff.heldFor() > WATCHED_FOR / 2) this.confirm()
   }
 
   /** Ends holding the lock, and yields the milliseconds to wait between attempts. */
   *#attempts(): Generator<number> {
-    if (this.#pace.owesCourtesy()) yield this.#pace.payCourtesy()
-    const firstInspection = this.#pace.isCrowded ? 3 : 0
+    if (this.#backoff.shouldYield()) yield this.#backoff.startYield()
+    const firstInspection = this.#backoff.isCrowded ? 3 : 0
     // Counted in steps, so that a pause of this process or the machine does not use the time up.
     let waited = 0
     for (let round = 0; ; round++) {
@@ -127,7 +127,7 @@ export class FileLock {
       const isLast = waited >= this.#timeout
       if (!this.held && (isLast || round % 8 === firstInspection) && this.#takeOver()) return
       if (isLast) break
-      yield this.#pace.pause(round)
+      yield this.#backoff.pause(round)
       waited += Math.min(performance.now() - startedAt, 250)
     }
     throw new CacheError(
@@ -144,9 +144,9 @@ export class FileLock {
       if (this.#redeem()) return this.#hold()
     }
     // An exception costs ten times a rename, so look first while others are about.
-    if (this.#pace.isContended && !this.#disk.existsSync(this.#folder.free)) return false
+    if (this.#backoff.isContended && !this.#disk.existsSync(this.#folder.free)) return false
     if (this.#take(this.#folder.free)) return true
-    this.#pace.noteMiss()
+    this.#backoff.noteMiss()
     return false
   }
 
@@ -166,7 +166,7 @@ export class FileLock {
   #hold(): true {
     this.#depth = 1
     this.#stuck = false
-    this.#pace.taken()
+    this.#backoff.taken()
     heldHere.set(this.#folder.path, this)
     return true
   }
@@ -183,7 +183,7 @@ export class FileLock {
     if (!reservation) return false
     const [reserved, revoked] = reservation.tokens
     const unwanted = this.#rename(reserved, this.#folder.ours)
-    if (!unwanted) this.#pace.noteRival()
+    if (!unwanted) this.#backoff.noteContender()
     const redeemed = unwanted || this.#rename(revoked, this.#folder.ours)
     reservation.discard()
     this.#reservation = undefined

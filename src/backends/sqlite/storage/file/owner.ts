@@ -30,7 +30,7 @@ const FIELDS = Object.keys(WIDTHS) as Field[]
 /** Starts a field that is not known. Random digits follow, which keep names apart. */
 const UNKNOWN = '-'
 
-function attempt<T>(find: () => T): T | undefined {
+function orUndefined<T>(find: () => T): T | undefined {
   try {
     return find()
   } catch {
@@ -81,7 +81,7 @@ let ownName: string | undefined
 export function ownerName(): string {
   ownName ??= FIELDS.map((field) => {
     const allowed = field === 'pid' || mayLookAround()
-    const value = (allowed ? attempt(FACTS[field]) : undefined) ?? Number.NaN
+    const value = (allowed ? orUndefined(FACTS[field]) : undefined) ?? Number.NaN
     if (Number.isInteger(value)) return digits(value, WIDTHS[field])
     return UNKNOWN + digits(Math.floor(Math.random() * 2 ** 32), WIDTHS[field] - 1)
   }).join('')
@@ -102,7 +102,7 @@ function localPid({ host, boot, namespace, pid }: Owner): number | undefined {
 export function isSuspended(name: string): boolean {
   const pid = localPid(parse(name))
   if (!pid || process.platform === 'win32') return false
-  const state = attempt(() =>
+  const state = orUndefined(() =>
     process
       .getBuiltinModule('node:child_process')
       .execFileSync('/bin/ps', ['-o', 'state=', '-p', String(pid)], {
@@ -134,6 +134,6 @@ export function liveness(name: string): Liveness {
   } catch (error) {
     // A visible process without the thread has lost a worker. Other users' may be hidden.
     const gone = codeOf(error) === 'ENOENT' || codeOf(error) === 'ESRCH'
-    return gone && attempt(() => readStat(String(pid))) ? 'dead' : 'unknown'
+    return gone && orUndefined(() => readStat(String(pid))) ? 'dead' : 'unknown'
   }
 }

@@ -20,7 +20,7 @@ import { ENTRY_PATH, type EntryFiles } from './entry-files.js'
 /** An entry's path, and the draft that replaces it or `null` to remove it. */
 type Step = [path: string, draft: string | null]
 
-export class Drafts {
+export class Journal {
   readonly #files: EntryFiles
   readonly #folder: string
   readonly #journal: string
