@@ -18,7 +18,8 @@ import {
 } from '../backend.js'
 import { damaged } from '../envelope.js'
 import { liveCollections, liveUsage, select, selectsKey, sortingCursor } from '../selection.js'
-import { bestEffort, diskError, realDisk } from '../sqlite/storage/file/disk.js'
+import { bestEffort, type Disk, diskError } from '../sqlite/storage/file/disk.js'
+import { fencedDisk } from '../sqlite/storage/file/fenced-disk.js'
 import { FileLock } from '../sqlite/storage/file/lock.js'
 import { EntryFiles, type FileHead, pathOfEntry, toFile } from './entry-files.js'
 import { Journal } from './journal.js'
@@ -46,10 +47,12 @@ export class DirBackend implements Backend {
   readonly #queue: Array<{ run: () => void; fail: (error: unknown) => void }> = []
   #sweeping: Iterator<string> | undefined
 
-  constructor(root: string, options: BackendOptions) {
-    this.#files = new EntryFiles(root)
-    this.#journal = new Journal(this.#files, options.durability === 'full')
-    this.#lock = new FileLock(realDisk, join(root, 'lock'), options.timeout)
+  constructor(disk: Disk, root: string, options: BackendOptions) {
+    const fence = (): void => this.#journal.fenceOut()
+    this.#lock = new FileLock(disk, join(root, 'lock'), options.timeout, fence)
+    const fenced = fencedDisk(disk, this.#lock)
+    this.#files = new EntryFiles(fenced, root)
+    this.#journal = new Journal(fenced, root, options.durability === 'full')
     this.#options = options
   }
 
@@ -95,7 +98,7 @@ export class DirBackend implements Backend {
           (it) => select(it.query, this.#heads(it.query.collection)).length === it.count,
         )
       if (!holds || guard?.() === false) return undefined
-      this.#journal.commit(contents, () => this.#lock.confirmIfSlow())
+      this.#journal.commit(contents)
       const expiring = operations.filter((it) => it.type === 'put' && it.entry.expiresAt !== null)
       bestEffort(() => this.#sweep(expiring.length * SWEEP_STEPS, now))
       return NOTHING_EVICTED
@@ -128,10 +131,9 @@ export class DirBackend implements Backend {
   check(fix: boolean): Awaitable<string[]> {
     return this.#locked(() =>
       [...this.#files.paths()].sort().flatMap((path) => {
-        this.#keepLock()
         if (this.#files.read(path) !== 'damaged') return []
         const key = this.#files.readHead(path)?.key
-        if (fix) this.#files.remove(path)
+        if (fix) this.#journal.remove(path)
         return [`The file ${path}${key === undefined ? '' : `, of ${show(key)},`} is damaged.`]
       }),
     )
@@ -152,22 +154,20 @@ export class DirBackend implements Backend {
     if (found !== 'damaged') return found
     damaged(address.key, this.#options)
     if (this.#options.readOnly) return undefined
-    const discard = (): unknown => this.#files.read(path) === 'damaged' && this.#files.remove(path)
+    const discard = (): unknown =>
+      this.#files.read(path) === 'damaged' && this.#journal.remove(path)
     if (this.#lock.held) discard()
     else if (this.#lock.tryAcquire()) this.#thenRelease(discard)
     return undefined
   }
 
   #heads(collection: string | undefined): FileHead[] {
-    return [...this.#files.paths(collection)].flatMap((path) => {
-      this.#keepLock()
-      return this.#files.readHead(path) ?? []
-    })
+    return [...this.#files.paths(collection)].flatMap((path) => this.#files.readHead(path) ?? [])
   }
 
   #remove(heads: FileHead[]): string[] {
     const contents = new Map(heads.map((head) => [pathOfEntry(head), undefined]))
-    this.#journal.commit(contents, () => this.#lock.confirmIfSlow())
+    this.#journal.commit(contents)
     return heads.map(({ key }) => key)
   }
 
@@ -180,13 +180,8 @@ export class DirBackend implements Backend {
         return
       }
       const head = this.#files.readHead(path)
-      if (head && !isLive(head, now)) this.#files.remove(path)
+      if (head && !isLive(head, now)) this.#journal.remove(path)
     }
-  }
-
-  /** Called between the steps of long work. It throws if the lock has been lost meanwhile. */
-  #keepLock(): void {
-    if (this.#lock.held) this.#lock.confirmIfSlow()
   }
 
   #reading<T>(work: () => T): Awaitable<T> {
@@ -198,8 +193,12 @@ export class DirBackend implements Backend {
     if (this.#options.readOnly) return this.#onDisk(work)
     const run = (): T =>
       this.#onDisk(() => {
-        this.#journal.finish()
-        return work()
+        try {
+          this.#journal.finish()
+          return work()
+        } finally {
+          this.#lock.confirm()
+        }
       })
     if (this.#queue.length === 0 && this.#onDisk(() => this.#lock.tryAcquire())) {
       return this.#thenRelease(run)

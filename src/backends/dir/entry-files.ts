@@ -1,10 +1,9 @@
 /** The files of a `dir:` store, each a checksum and a record: `<collection>/<xx>/<key>`, all hashed. */
-import fs from 'node:fs'
-import { dirname, join } from 'node:path'
+import { join } from 'node:path'
 import { checksum, viewOf } from '../../basics/bytes.js'
 import type { Address, StoredEntry } from '../backend.js'
 import { type Header, NEWLINE, nameFor, pack, unpack, unpackHeader } from '../envelope.js'
-import { bestEffort, ifPresent, readAt, realDisk } from '../sqlite/storage/file/disk.js'
+import { type Disk, ifPresent, readAt } from '../sqlite/storage/file/disk.js'
 
 /** Eight hexadecimal digits and a space. */
 const SUM_BYTES = 9
@@ -33,14 +32,22 @@ export function toFile(address: Address, entry: StoredEntry): Uint8Array[] {
   return [Buffer.from(sumOf(record)), record]
 }
 
+/** Reads the files. `Journal` changes them. */
 export class EntryFiles {
-  constructor(readonly root: string) {}
+  readonly root: string
+  readonly #disk: Disk
+
+  constructor(disk: Disk, root: string) {
+    this.#disk = disk
+    this.root = root
+  }
 
   read(path: string): StoredEntry | 'damaged' | undefined {
     const file = join(this.root, path)
     // Asking first is several times cheaper than the exception for a missing file.
     const bytes =
-      fs.statSync(file, { throwIfNoEntry: false }) && ifPresent(() => fs.readFileSync(file))
+      this.#disk.statSync(file, { throwIfNoEntry: false }) &&
+      ifPresent(() => this.#disk.readFileSync(file))
     if (!bytes) return undefined
     const record = bytes.subarray(SUM_BYTES)
     return (bytes.toString('latin1', 0, SUM_BYTES) === sumOf(record) && unpack(record)) || 'damaged'
@@ -48,18 +55,18 @@ export class EntryFiles {
 
   /** Reads no further than the header, so it does not test the checksum. */
   readHead(path: string): FileHead | undefined {
-    const file = ifPresent(() => fs.openSync(join(this.root, path), 'r'))
+    const file = ifPresent(() => this.#disk.openSync(join(this.root, path), 'r'))
     if (file === undefined) return undefined
     try {
       for (let length = HEADER_GUESS; ; length *= 16) {
         const buffer = Buffer.allocUnsafe(length)
-        const bytes = buffer.subarray(0, readAt(realDisk, file, buffer, SUM_BYTES))
+        const bytes = buffer.subarray(0, readAt(this.#disk, file, buffer, SUM_BYTES))
         if (bytes.length === length && !bytes.includes(NEWLINE)) continue
         const head = unpackHeader(bytes)
         return typeof head?.key === 'string' ? (head as FileHead) : undefined
       }
     } finally {
-      fs.closeSync(file)
+      this.#disk.closeSync(file)
     }
   }
 
@@ -76,19 +83,11 @@ export class EntryFiles {
   }
 
   sizeOf(path: string): number {
-    return fs.statSync(join(this.root, path), { throwIfNoEntry: false })?.size ?? 0
-  }
-
-  /** Needs the lock. Folders go with their last entry. */
-  remove(path: string): void {
-    const file = join(this.root, path)
-    ifPresent(() => fs.unlinkSync(file))
-    const fan = dirname(file)
-    if (bestEffort(() => fs.rmdirSync(fan))) bestEffort(() => fs.rmdirSync(dirname(fan)))
+    return this.#disk.statSync(join(this.root, path), { throwIfNoEntry: false })?.size ?? 0
   }
 
   #list(folder: string, pattern: RegExp): string[] {
-    const all = ifPresent(() => fs.readdirSync(join(this.root, folder))) ?? []
+    const all = ifPresent(() => this.#disk.readdirSync(join(this.root, folder))) ?? []
     const names = all.filter((name) => pattern.test(name))
     const start = Math.floor(Math.random() * names.length)
     return [...names.slice(start), ...names.slice(0, start)]

@@ -1,123 +1,187 @@
-/**
- * Writes files all or nothing. Each is drafted, then renamed into place. Several are first listed
- * in a journal, which is the commit: whoever finds one finishes it. All of this needs the lock.
- */
-import fs from 'node:fs'
 import { dirname, join } from 'node:path'
 import { randomId } from '../../basics/bytes.js'
 import {
   bestEffort,
+  codeOf,
+  type Disk,
   ifPresent,
+  inFolder,
   OWNER_ONLY,
   OWNER_ONLY_FOLDER,
-  realDisk,
   rename,
   syncFolder,
   writeAt,
 } from '../sqlite/storage/file/disk.js'
-import { ENTRY_PATH, type EntryFiles } from './entry-files.js'
+import { ENTRY_PATH } from './entry-files.js'
 
-/** An entry's path, and the draft that replaces it or `null` to remove it. */
-type Step = [path: string, draft: string | null]
+/** An entry's path, and the temporary file that replaces it or `null` to remove it. */
+type Step = [path: string, temporary: string | null]
 
+/** The new contents of entries by their paths; `undefined` removes one. */
+export type Contents = Map<string, Uint8Array[] | undefined>
+
+const STAGING = 'staging-'
+
+/**
+ * Writes files all or nothing. Each is written under a temporary name, then renamed into place.
+ * Several are first listed in a journal, which is the commit: whoever finds one finishes it.
+ *
+ * Every change is a rename from a temporary file or into the staging folder, even a removal. So
+ * deleting those fences out an earlier owner of the lock. All of this needs the lock.
+ */
 export class Journal {
-  readonly #files: EntryFiles
-  readonly #folder: string
-  readonly #journal: string
+  readonly #disk: Disk
+  readonly #root: string
+  readonly #temporaries: string
+  readonly #path: string
   readonly #durable: boolean
+  /** The staging folder as last seen. Its name is never used again after it has been deleted. */
+  #staging: string | undefined
 
-  constructor(files: EntryFiles, durable: boolean) {
-    this.#files = files
-    this.#folder = join(files.root, 'drafts')
-    this.#journal = join(files.root, 'journal')
+  constructor(disk: Disk, root: string, durable: boolean) {
+    this.#disk = disk
+    this.#root = root
+    this.#temporaries = join(root, 'drafts')
+    this.#path = join(root, 'journal')
     this.#durable = durable
   }
 
   /** Whether a commit is half made. This alone needs no lock. */
   get isUnfinished(): boolean {
-    return fs.existsSync(this.#journal)
+    return this.#disk.existsSync(this.#path)
   }
 
-  /** `confirm` throws if the lock has been lost. */
-  commit(contents: Map<string, Uint8Array[] | undefined>, confirm: () => void): void {
+  commit(contents: Contents): void {
     const steps: Step[] = []
     try {
-      for (const [path, parts] of contents) steps.push([path, parts ? this.#draft(parts) : null])
-      const journal = steps.length > 1 && this.#draft([Buffer.from(JSON.stringify(steps))])
-      confirm()
-      if (journal) {
-        this.#sync(this.#folder)
-        rename(realDisk, join(this.#folder, journal), this.#journal)
+      for (const [path, parts] of contents) {
+        steps.push([path, parts ? this.#write(this.#temporaries, parts) : null])
       }
+      if (steps.length > 1) this.#begin(steps)
     } catch (error) {
       bestEffort(() => this.discard())
       throw error
     }
-    if (steps.length > 1) this.#sync(this.#files.root)
+    if (steps.length > 1) this.#sync(this.#root)
     for (const step of steps) this.#apply(step)
-    if (steps.length > 1) this.#dropJournal()
+    if (steps.length > 1) this.#end()
   }
 
   /** Finishes the commit of a process that died, or that met an error. */
   finish(): void {
     if (!this.isUnfinished) return
-    for (const step of parseJournal(fs.readFileSync(this.#journal, 'utf8'))) {
-      if (step[1] === null || fs.existsSync(join(this.#folder, step[1]))) this.#apply(step)
-    }
-    this.#dropJournal()
+    const text = ifPresent(() => this.#disk.readFileSync(this.#path, 'utf8'))
+    // The steps that have been done have no temporary file left.
+    for (const step of parseJournal(text ?? '')) ifPresent(() => this.#apply(step))
+    this.#end()
   }
 
-  /** Removes the drafts that were never committed. */
+  /** Removes the temporary files that were never committed. */
   discard(): void {
-    for (const name of ifPresent(() => fs.readdirSync(this.#folder)) ?? []) {
-      fs.rmSync(join(this.#folder, name), { force: true, recursive: true })
-    }
+    for (const name of this.#listTemporaries()) this.#removeTemporary(name)
   }
 
-  #draft(parts: Uint8Array[]): string {
+  /** The staging folder goes first, so that no journal can appear while its files are deleted. */
+  fenceOut(): void {
+    for (const name of this.#listTemporaries().filter(isStaging)) this.#removeTemporary(name)
+    this.finish()
+    this.discard()
+  }
+
+  /** Removes one entry, with no sync. Folders go with their last entry. */
+  remove(path: string): void {
+    const file = join(this.#root, path)
+    this.#unlink(file)
+    const fan = dirname(file)
+    const removeFolder = (folder: string): boolean => bestEffort(() => this.#disk.rmdirSync(folder))
+    if (removeFolder(fan)) removeFolder(dirname(fan))
+  }
+
+  #begin(steps: Step[]): void {
+    const staging = this.#findStaging()
+    const name = this.#write(staging, [Buffer.from(JSON.stringify(steps))])
+    this.#sync(this.#temporaries)
+    rename(this.#disk, join(staging, name), this.#path)
+  }
+
+  #end(): void {
+    this.#unlink(this.#path)
+    this.#sync(this.#root)
+  }
+
+  /** Returns the name of the new file. */
+  #write(folder: string, parts: Uint8Array[]): string {
+    const disk = this.#disk
     const name = randomId()
-    const path = join(this.#folder, name)
-    const file = inFolder(this.#folder, () => fs.openSync(path, 'wx', OWNER_ONLY))
+    const file = inFolder(disk, folder, () => disk.openSync(join(folder, name), 'wx', OWNER_ONLY))
     try {
-      writeAt(realDisk, file, parts, 0)
-      if (this.#durable) fs.fdatasyncSync(file)
+      writeAt(disk, file, parts, 0)
+      if (this.#durable) disk.fdatasyncSync(file)
     } finally {
-      fs.closeSync(file)
+      disk.closeSync(file)
     }
     return name
   }
 
-  #apply([path, draft]: Step): void {
-    const target = join(this.#files.root, path)
+  #apply([path, temporary]: Step): void {
+    const target = join(this.#root, path)
     const fan = dirname(target)
-    if (draft === null) this.#files.remove(path)
-    else inFolder(fan, () => rename(realDisk, join(this.#folder, draft), target))
-    this.#sync(fan, dirname(fan), this.#files.root)
+    if (temporary === null) this.remove(path)
+    else this.#put(join(this.#temporaries, temporary), target)
+    this.#sync(fan, dirname(fan), this.#root)
   }
 
-  #dropJournal(): void {
-    fs.unlinkSync(this.#journal)
-    this.#sync(this.#files.root)
+  /** An owner that has been fenced out can still remove an empty folder, hence the loop. */
+  #put(source: string, target: string): void {
+    for (;;) {
+      try {
+        rename(this.#disk, source, target)
+        return
+      } catch (error) {
+        if (codeOf(error) !== 'ENOENT' || !this.#disk.existsSync(source)) throw error
+        this.#disk.mkdirSync(dirname(target), { recursive: true, mode: OWNER_ONLY_FOLDER })
+      }
+    }
+  }
+
+  #unlink(path: string): void {
+    const disk = this.#disk
+    if (!disk.existsSync(path)) return
+    const staged = join(this.#findStaging(), randomId())
+    rename(disk, path, staged)
+    bestEffort(() => disk.unlinkSync(staged))
+  }
+
+  #findStaging(): string {
+    if (this.#staging && this.#disk.existsSync(this.#staging)) return this.#staging
+    const name = this.#listTemporaries().find(isStaging) ?? STAGING + randomId()
+    this.#staging = join(this.#temporaries, name)
+    this.#disk.mkdirSync(this.#staging, { recursive: true, mode: OWNER_ONLY_FOLDER })
+    return this.#staging
+  }
+
+  #listTemporaries(): string[] {
+    return ifPresent(() => this.#disk.readdirSync(this.#temporaries)) ?? []
+  }
+
+  #removeTemporary(name: string): void {
+    this.#disk.rmSync(join(this.#temporaries, name), { force: true, recursive: true })
   }
 
   #sync(...folders: string[]): void {
-    if (this.#durable) for (const folder of folders) ifPresent(() => syncFolder(realDisk, folder))
+    if (this.#durable) for (const folder of folders) ifPresent(() => syncFolder(this.#disk, folder))
   }
 }
 
-/** Makes the folder only when `action` turns out to need it. */
-function inFolder<T>(folder: string, action: () => T): T {
-  const done = ifPresent(() => ({ result: action() }))
-  if (done) return done.result
-  fs.mkdirSync(folder, { recursive: true, mode: OWNER_ONLY_FOLDER })
-  return action()
+function isStaging(name: string): boolean {
+  return name.startsWith(STAGING)
 }
 
 /** Power loss can leave an unsynced journal empty, and then there is nothing to go by. */
 function parseJournal(text: string): Step[] {
   try {
     return (JSON.parse(text) as Step[]).filter(
-      ([path, draft]) => ENTRY_PATH.test(path) && (draft === null || /^[\da-f]{16}$/.test(draft)),
+      ([path, name]) => ENTRY_PATH.test(path) && (name === null || /^[\da-f]{16}$/.test(name)),
     )
   } catch {
     return []

@@ -4,7 +4,7 @@ import { CacheError, noStore } from '../../basics/errors.js'
 import type { Backend, BackendOptions } from '../backend.js'
 import { LAYOUT } from '../envelope.js'
 import { inOrder } from '../in-order.js'
-import { diskError, OWNER_ONLY_FOLDER } from '../sqlite/storage/file/disk.js'
+import { diskError, OWNER_ONLY_FOLDER, realDisk } from '../sqlite/storage/file/disk.js'
 import { DirBackend } from './dir-backend.js'
 
 /** Everything goes in one folder of our own, so `folder` may have other things in it. */
@@ -16,7 +16,7 @@ export async function openDir(folder: string, options: BackendOptions): Promise<
     }
     if (!options.readOnly) fs.mkdirSync(root, { recursive: true, mode: OWNER_ONLY_FOLDER })
     else if (!fs.existsSync(root)) throw noStore(folder)
-    return inOrder(new DirBackend(fs.realpathSync(root), options))
+    return inOrder(new DirBackend(realDisk, fs.realpathSync(root), options))
   } catch (error) {
     throw diskError(error, folder)
   }

@@ -99,6 +99,7 @@ export class Replica {
           const torn = !locked && this.#resources.database && !this.#isIntact(error)
           this.discard()
           if (torn) continue
+          if (locked) storage.confirmLock?.()
           if (!hasCode(error, 'CORRUPT') || suspicions > (asIs ? 1 : 3)) throw error
           if (++suspicions > 2) this.recover(error)
         }
@@ -136,7 +137,10 @@ export class Replica {
 
   /** Hands what was planned to the storage: as a record, or as a checkpoint if that is cheaper. */
   endWrite({ mutations, needsCheckpoint }: Planner): void {
-    if (mutations.length === 0 && !needsCheckpoint) return
+    if (mutations.length === 0 && !needsCheckpoint) {
+      this.storage.confirmLock?.()
+      return
+    }
     // At its quota a browser allows nothing but deletes, not even the record of a `clear`.
     if (this.storage.full && this.#tables.collections().length === 0) {
       this.storage.checkpoint(new Map(), 0)

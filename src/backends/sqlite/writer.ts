@@ -199,6 +199,7 @@ export class Writer {
         return results
       } catch (error) {
         replica.discard()
+        this.#storage.confirmLock?.()
         if (!hasCode(error, 'CORRUPT') || attempt > 1) throw error
         const salvage = tasks[0]?.salvage
         if (attempt === 0 || salvage?.()) continue

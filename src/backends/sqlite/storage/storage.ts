@@ -55,6 +55,8 @@ export interface Storage extends Image {
   /** Blocks the thread until it has the lock, which it may hold already. Browsers cannot. */
   lockSync?(): void
   keepLock(until: Promise<void>): Promise<void>
+  /** Throws if the lock has been taken from us, so that what was read under it may be torn. */
+  confirmLock?(): void
   /** Ends when what was written under the lock is stored. */
   unlock(): Awaitable<void>
 

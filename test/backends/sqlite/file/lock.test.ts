@@ -2,12 +2,16 @@ import fs from 'node:fs'
 import { join } from 'node:path'
 import { afterEach, describe, expect, test, vi } from 'vitest'
 import { FileLock } from '../../../../src/backends/sqlite/storage/file/lock.js'
+import { liveness, ownerName } from '../../../../src/backends/sqlite/storage/file/owner.js'
 import {
-  isSuspended,
-  liveness,
-  ownerName,
-} from '../../../../src/backends/sqlite/storage/file/owner.js'
-import { opened, openOnDisk, storePaths, systemError } from '../support/files.js'
+  opened,
+  openOnDisk,
+  setAside,
+  storePaths,
+  systemError,
+  withStore,
+} from '../support/files.js'
+import { isTakenWithin } from '../support/kernels.js'
 import { inProcess } from '../support/peers.js'
 
 const newPath = storePaths()
@@ -31,6 +35,10 @@ function folderWith(...names) {
   fs.mkdirSync(folder)
   for (const name of names) fs.writeFileSync(join(folder, name), '')
   return folder
+}
+
+function refuse() {
+  throw systemError('EPERM')
 }
 
 async function deadToken() {
@@ -92,47 +100,110 @@ test('a folder that has lost its token gets a new one', async () => {
 describe('an owner that may or may not be alive', () => {
   const stranger = `h${nameWith('host', 'boot')}`
 
-  function contender(folder) {
+  function contender(folder, fence = undefined) {
     vi.useFakeTimers({ toFake: ['Date', 'performance'] })
-    return new FileLock(fs, folder, 1)
+    return new FileLock(fs, folder, 1, fence)
   }
 
-  test('loses the lock once its token has not changed for eight seconds', () => {
-    const lock = contender(folderWith(stranger))
-    expect(lock.tryHard()).toBe(false)
-    vi.advanceTimersByTime(7000)
-    expect(lock.tryHard()).toBe(false)
-    vi.advanceTimersByTime(2000)
-    expect(lock.tryHard()).toBe(true)
+  test('is fenced out once its token has not changed for eight seconds', () => {
+    const fence = vi.fn()
+    const lock = contender(folderWith(stranger), fence)
+    expect([isTakenWithin(lock, 7), fence.mock.calls.length]).toEqual([false, 0])
+    expect([isTakenWithin(lock, 2), fence.mock.calls.length]).toEqual([true, 1])
     lock.release()
   })
 
-  test('is not robbed by a process that wakes with it after the machine has slept', () => {
+  test.each([
+    ['stops', () => vi.setSystemTime(Date.now() + 3_600_000)],
+    ['runs on', () => vi.advanceTimersByTime(3_600_000)],
+  ])('has time to wake after a sleep in which the monotonic clock %s', (_, sleep) => {
     const lock = contender(folderWith(stranger))
     expect(lock.tryHard()).toBe(false)
-    // In sleep the calendar moves on, and the monotonic clock does not.
-    vi.setSystemTime(Date.now() + 3_600_000)
-    vi.advanceTimersByTime(900)
-    expect(lock.tryHard()).toBe(false)
+    sleep()
+    expect(isTakenWithin(lock, 0.8)).toBe(false)
   })
 
-  test.runIf(fs.existsSync('/bin/ps'))('keeps the lock while it is suspended', async () => {
-    const owner = await inProcess('memory:')
-    // As on macOS, which tells neither the thread nor when it started.
-    const name = `h${ownerName().slice(0, AT.pid)}${owner.pid.toString(36).padStart(7, '0')}-0000-0000`
-    owner.signal('SIGSTOP')
-    await expect.poll(() => isSuspended(name.slice(1)), { timeout: 30_000 }).toBe(true)
-    const lock = contender(folderWith(name))
-    const triesLater = () => {
-      lock.tryHard()
-      vi.advanceTimersByTime(60_000)
-      return lock.tryHard()
+  test('is fenced out by the next to come, if that has failed', () => {
+    const folder = folderWith(stranger)
+    const failing = contender(folder, () => {
+      throw systemError('ENOSPC')
+    })
+    expect(() => isTakenWithin(failing, 9)).toThrow('ENOSPC')
+    const fence = vi.fn()
+    const next = new FileLock(fs, folder, 1, fence)
+    expect([failing.held, next.tryHard(), fence.mock.calls.length]).toEqual([false, true, 1])
+    next.release()
+    expect(fs.readdirSync(folder)).toEqual(['free'])
+  })
+
+  test('is fenced out again after the death of one who had begun to', async () => {
+    const fence = vi.fn()
+    const folder = folderWith(`hfence.${(await deadToken()).slice(1)}`)
+    const lock = new FileLock(fs, folder, 1, fence)
+    expect([lock.tryHard(), fence.mock.calls.length]).toEqual([true, 1])
+    lock.release()
+  })
+
+  test.runIf(onLinux)('leaves copies with the same permissions and owner', async () => {
+    const path = newPath()
+    const store = await opened(path)
+    fs.chmodSync(`${path}-log`, 0o664)
+    if (process.getuid() === 0) fs.chownSync(`${path}-log`, 65534, 65534)
+    const { ino, mode, uid, gid } = fs.statSync(`${path}-log`)
+    fs.renameSync(`${path}-lock/free`, `${path}-lock/hfence.`)
+    await store.set('a', 1)
+    expect(fs.statSync(`${path}-log`)).toMatchObject({ mode, uid, gid })
+    expect(fs.statSync(`${path}-log`).ino).not.toBe(ino)
+  })
+
+  test.each([
+    ['setting its time', {}],
+    ["renaming it, if it is another user's", { utimesSync: refuse }],
+  ])('keeps its token fresh through slow reads by %s', async (_, changes) => {
+    const path = newPath()
+    await withStore(path, {}, (store) => store.set('a', 'x'.repeat(200_000)))
+    vi.useFakeTimers({ toFake: ['performance'] })
+    const gaps = [0]
+    const disk = { ...fs, ...changes }
+    const touching =
+      (name) =>
+      (...args) => {
+        disk[name](...args)
+        gaps.push(0)
+      }
+    const store = await openOnDisk(path, {
+      readSync(...args) {
+        vi.advanceTimersByTime(300)
+        if (!fs.existsSync(`${path}-lock/free`)) gaps[gaps.length - 1] += 300
+        return fs.readSync(...args)
+      },
+      ...Object.fromEntries(['utimesSync', 'renameSync'].map((name) => [name, touching(name)])),
+    })
+    await store.compact()
+    expect(gaps.length).toBeGreaterThan(10)
+    expect(Math.max(...gaps)).toBeLessThan(1000)
+    await store.close()
+  })
+
+  test.each(['reset', 'throw'])('takes no lost lock for damage, with %s', async (onCorrupt) => {
+    const path = newPath()
+    await withStore(path, {}, (store) => store.set('a', 'x'.repeat(200_000)))
+    let isTorn = false
+    const readSync = (file, into, ...rest) => {
+      const length = fs.readSync(file, into, ...rest)
+      if (!isTorn || length !== 4096) return length
+      const [token] = fs.readdirSync(`${path}-lock`)
+      if (token !== 'free') fs.renameSync(`${path}-lock/${token}`, `${path}-lock/free`)
+      into.fill(7)
+      return length
     }
-    expect(triesLater()).toBe(false)
-    owner.signal('SIGCONT')
-    await owner.call('keys')
-    expect(triesLater()).toBe(true)
-    lock.release()
+    const store = await openOnDisk(path, { readSync }, { onCorrupt })
+    isTorn = true
+    await expect(store.get('a')).rejects.toMatchObject({ code: 'TIMEOUT' })
+    await expect(store.clear()).rejects.toMatchObject({ code: 'TIMEOUT' })
+    isTorn = false
+    expect([await store.keys(), setAside(path)]).toEqual([['a'], []])
+    await store.close()
   })
 
   test('writes no page once it has been robbed', async () => {
@@ -211,6 +282,34 @@ describe.each(['EPERM', 'EBUSY'])('a rename that fails with %s', (code) => {
     failures = undefined
     await store.close()
   })
+})
+
+test('a file system that reports no links is used like any other', async () => {
+  const path = newPath()
+  const fstatSync = (file) => Object.assign(fs.fstatSync(file), { nlink: 0 })
+  const store = await openOnDisk(path, { fstatSync })
+  for (let time = 1; time <= 50; time++) expect(await store.incr('n')).toBe(time)
+  fs.rmSync(`${path}-log`)
+  await store.set('new', 1)
+  expect(await (await opened(path)).get('new')).toBe(1)
+  await store.close()
+})
+
+test.each([
+  ['has no SharedArrayBuffer', ['--no-harmony-sharedarraybuffer']],
+  [
+    'forbids Atomics.wait',
+    ['--import', 'data:text/javascript,Atomics.wait=()=>{throw TypeError()}'],
+  ],
+])('a sync write waits for the lock in a runtime that %s', async (_, execArgv) => {
+  const path = newPath()
+  const peer = await inProcess(path, { timeout: 20 }, { execArgv })
+  const holder = new FileLock(fs, `${path}-lock`, 1000)
+  await holder.acquire()
+  await expect(peer.call('setSync', 'a', 1)).rejects.toMatchObject({ code: 'TIMEOUT' })
+  holder.release()
+  await peer.call('setSync', 'a', 2)
+  expect(await peer.call('get', 'a')).toBe(2)
 })
 
 test('a token that could not be given back is given back later', async () => {

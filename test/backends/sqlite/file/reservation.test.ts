@@ -138,12 +138,13 @@ describe('a reserved token', () => {
     expect(kindsIn(folder)).toEqual(['free'])
   })
 
-  test('stays with an owner that confirms it, although somebody has asked for it', () => {
+  test('stays with an owner that keeps it alive, although somebody has asked for it', () => {
     const { owner, folder } = reserved()
     const other = new FileLock(fs, folder, 1)
     owner.tryAcquire()
     other.tryHard()
-    owner.confirm()
+    vi.advanceTimersByTime(600)
+    owner.keepAlive()
     expect([other.tryHard(), kindsIn(folder)]).toEqual([false, ['h']])
     owner.release()
     owner.close()

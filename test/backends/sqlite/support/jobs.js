@@ -5,6 +5,8 @@ import { setImmediate, setTimeout } from 'node:timers/promises'
 import { open } from '../../../../dist/node/index.js'
 import { audit, writeStep } from './ledger.js'
 
+export * from './lock-jobs.js'
+
 const errors = []
 export const reported = () => errors
 

@@ -1,4 +1,4 @@
-import { fork } from 'node:child_process'
+import { fork, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import { fileURLToPath } from 'node:url'
 import { Worker } from 'node:worker_threads'
@@ -13,11 +13,19 @@ const timeout = 120_000
  * Opens the store in another process, which is killed when the test ends. `call` runs one of the
  * jobs in jobs.js there, or else the store's method of that name.
  */
-export function inProcess(path, options = {}, { user } = {}) {
-  const child = fork(PROGRAM, { execArgv: ['--expose-gc'], serialization: 'advanced' })
+export function inProcess(path, options = {}, { user, ...how } = {}) {
+  const child = fork(PROGRAM, { execArgv: ['--expose-gc'], serialization: 'advanced', ...how })
   const send = (message) => child.send(message, () => {})
   return connect(child, send, () => child.kill('SIGKILL'), [path, { timeout, ...options }, user])
 }
+
+const UNSHARE = ['--pid', '--fork', '--mount-proc', '--kill-child']
+
+export const canMakeNamespaces = () => spawnSync('unshare', [...UNSHARE, 'true']).status === 0
+
+/** The same in a process id namespace of its own, as in another container. */
+export const inNamespace = (path, options = {}) =>
+  inProcess(path, options, { execPath: 'unshare', execArgv: [...UNSHARE, process.execPath] })
 
 /** The same in a worker thread. */
 export function inThread(path, options = {}) {

@@ -89,12 +89,12 @@ export class BaseImage implements Image {
   }
 
   /** Makes the file equal to this image again. Needs the lock. */
-  rollBack(beforeWrite: () => void): void {
+  rollBack(): void {
     const database = this.#database
     const changed = [...this.#saved].filter(
       ([at, page]) => !sameBytes(page, readPage(database, at)),
     )
     if (changed.length === 0 && database.size === this.size) return
-    database.update(new Map(changed), this.size, beforeWrite)
+    database.update(new Map(changed), this.size)
   }
 }

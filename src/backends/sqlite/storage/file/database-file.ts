@@ -9,10 +9,10 @@ import {
   mayLookAround,
   OWNER_ONLY,
   readAt,
-  rename,
   syncFolder,
   writeAt,
 } from './disk.js'
+import { moveAway, removeTemporaries, replaceFile, temporaryPath } from './temporary-files.js'
 
 /** The most pages in one system call; the usual IOV_MAX. */
 const RUN_PAGES = 1024
@@ -63,11 +63,10 @@ export class DatabaseFile implements Image {
     into.fill(0, this.#file === undefined ? 0 : readAt(this.#disk, this.#file, into, offset))
   }
 
-  /** Overwrites pages in place and syncs. `beforeWrite` is called before each system call. */
-  update(pages: Pages, size: number, beforeWrite: () => void): void {
+  /** Overwrites pages in place and syncs. */
+  update(pages: Pages, size: number): void {
     const file = this.#file as number
-    this.#write(file, pages, beforeWrite)
-    beforeWrite()
+    this.#write(file, pages)
     this.#disk.ftruncateSync(file, size)
     this.#disk.fdatasyncSync(file)
     this.#seen = this.#disk.fstatSync(file)
@@ -81,27 +80,27 @@ export class DatabaseFile implements Image {
   }
 
   /** Puts a whole new file at the path in one step. If `durable`, its name survives power loss. */
-  create(pages: Pages, durable: boolean, beforeWrite: () => void): void {
+  create(pages: Pages, durable: boolean): void {
     const disk = this.#disk
-    const temporary = `${this.path}-new`
-    disk.rmSync(temporary, { force: true })
+    const temporary = temporaryPath(this.path)
+    bestEffort(() => removeTemporaries(disk, this.path))
     const file = disk.openSync(temporary, 'wx+', OWNER_ONLY)
-    let name = temporary
+    let isInPlace = false
     try {
-      this.#write(file, pages, beforeWrite)
+      this.#write(file, pages)
       disk.fdatasyncSync(file)
       const seen = disk.fstatSync(file)
       this.close()
-      beforeWrite()
-      rename(disk, temporary, this.path)
-      name = this.path
+      replaceFile(disk, this.path, temporary, this.path)
+      isInPlace = true
       if (durable) this.#syncPath()
       this.#file = file
       this.#seen = seen
       this.size = seen.size
     } catch (error) {
       bestEffort(() => disk.closeSync(file))
-      bestEffort(() => disk.rmSync(name, { force: true }))
+      if (isInPlace) bestEffort(() => moveAway(disk, this.path, this.path))
+      else bestEffort(() => disk.rmSync(temporary, { force: true }))
       throw error
     }
   }
@@ -116,13 +115,12 @@ export class DatabaseFile implements Image {
     }
   }
 
-  #write(file: number, pages: Pages, beforeWrite: () => void): void {
+  #write(file: number, pages: Pages): void {
     const indexes = Uint32Array.from(pages.keys()).sort()
     let run: Uint8Array[] = []
     for (const [position, index] of indexes.entries()) {
       run.push(pages.get(index) as Uint8Array)
       if (indexes[position + 1] === index + 1 && run.length < RUN_PAGES) continue
-      beforeWrite()
       writeAt(this.#disk, file, run, (index + 1 - run.length) * PAGE_SIZE)
       run = []
     }

@@ -1,13 +1,16 @@
-/** The file operations that a store uses, and how their failures are put. */
+/** The file operations that a store uses, and the errors for their failures. */
 import fs from 'node:fs'
 import { CacheError, messageOf } from '../../../../basics/errors.js'
 
 /** The seam at which tests inject faults and simulate power loss. */
 export type Disk = Pick<
   typeof fs,
+  | 'chmodSync'
   | 'closeSync'
   | 'copyFileSync'
   | 'existsSync'
+  | 'fchmodSync'
+  | 'fchownSync'
   | 'fdatasyncSync'
   | 'fstatSync'
   | 'fsyncSync'
@@ -15,6 +18,7 @@ export type Disk = Pick<
   | 'mkdirSync'
   | 'openSync'
   | 'readdirSync'
+  | 'readFileSync'
   | 'readlinkSync'
   | 'readSync'
   | 'realpathSync'
@@ -22,6 +26,7 @@ export type Disk = Pick<
   | 'rmdirSync'
   | 'rmSync'
   | 'statSync'
+  | 'unlinkSync'
   | 'utimesSync'
   | 'writeSync'
   | 'writevSync'
@@ -77,10 +82,35 @@ export function ifPresent<T>(action: () => T): T | undefined {
   }
 }
 
-const neverSignalled = new Int32Array(new SharedArrayBuffer(4))
+/** Makes `folder` only when `action` turns out to need it. */
+export function inFolder<T>(disk: Disk, folder: string, action: () => T): T {
+  const done = ifPresent(() => ({ result: action() }))
+  if (done) return done.result
+  disk.mkdirSync(folder, { recursive: true, mode: OWNER_ONLY_FOLDER })
+  return action()
+}
 
+/** Whether `path` has stopped naming the open `file`, whose link count is `links`. */
+export function isUnlinked(disk: Disk, file: number, links: number, path: string): boolean {
+  if (links > 0) return false
+  // Some runtimes and file systems report no links for any file.
+  const named = disk.statSync(path, { throwIfNoEntry: false })
+  return !named || named.ino !== disk.fstatSync(file).ino
+}
+
+/** Electron's renderer has no `SharedArrayBuffer` and may not wait, so there this has to spin. */
 export function block(milliseconds: number): void {
-  Atomics.wait(neverSignalled, 0, 0, milliseconds)
+  try {
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds)
+  } catch {
+    const end = process.uptime() + milliseconds / 1000
+    while (process.uptime() < end);
+  }
+}
+
+/** Whether `error` is how Windows reports that somebody has a file open. */
+export function isInUse(error: unknown): boolean {
+  return codeOf(error) === 'EPERM' || codeOf(error) === 'EBUSY'
 }
 
 /** On Windows a virus scanner or an indexer makes a rename fail for a moment. */
@@ -90,14 +120,13 @@ export function rename(disk: Disk, from: string, to: string): void {
       disk.renameSync(from, to)
       return
     } catch (error) {
-      const passing = codeOf(error) === 'EPERM' || codeOf(error) === 'EBUSY'
-      if (!passing || pause > 512) throw error
+      if (!isInUse(error) || pause > 512) throw error
       block(pause)
     }
   }
 }
 
-/** Reads until `into` is full or the file ends, and says how much there was. */
+/** Reads until `into` is full or the file ends, and returns the number of bytes read. */
 export function readAt(disk: Disk, file: number, into: Uint8Array, position: number): number {
   let length = 0
   while (length < into.length) {

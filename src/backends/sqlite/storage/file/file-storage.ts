@@ -13,12 +13,15 @@ import {
   type Storage,
 } from '../storage.js'
 import { realPath } from './database-file.js'
-import { bestEffort, block, type Disk, diskError, ifPresent, realDisk, rename } from './disk.js'
+import { bestEffort, block, type Disk, diskError, ifPresent, realDisk } from './disk.js'
+import { fenceOut } from './fence.js'
+import { fencedDisk } from './fenced-disk.js'
 import { FileReader } from './file-reader.js'
 import { RECORD, UNDO } from './frames.js'
 import { cancelIdleTask, runWhenIdle } from './idle-tasks.js'
 import { FileLock } from './lock.js'
 import { deleteSetAside, nextSetAsideName, readSetAside } from './set-aside.js'
+import { moveAway } from './temporary-files.js'
 
 const WATCH_INTERVAL = 25
 
@@ -39,11 +42,14 @@ export class FileStorage extends FileReader implements Storage {
   #caughtUpIn: number | undefined
 
   constructor(path: string, options: BackendOptions, disk: Disk = realDisk) {
-    super(disk, locate(disk, path), options.readOnly)
-    this.#disk = disk
+    const real = locate(disk, path)
+    const lock = new FileLock(disk, `${real}-lock`, options.timeout, () => fenceOut(fenced, real))
+    const fenced: Disk = fencedDisk(disk, lock)
+    super(fenced, real, options.readOnly)
+    this.#disk = fenced
     this.#readOnly = options.readOnly
     this.#durable = options.durability === 'full'
-    this.#lock = new FileLock(disk, `${this.label}-lock`, options.timeout)
+    this.#lock = lock
     if (options.readOnly && !disk.existsSync(this.label)) throw noStore(this.label)
   }
 
@@ -88,15 +94,19 @@ export class FileStorage extends FileReader implements Storage {
     return until
   }
 
+  confirmLock(): void {
+    this.#lock.confirm()
+  }
+
   unlock(): void {
     this.#lock.release()
   }
 
   append(record: Uint8Array): void {
     try {
-      this.#lock.confirmIfSlow()
       this.#prepareLog(this.#durable)
       this.log.append(RECORD, record, this.#durable)
+      this.#lock.confirm()
     } catch (error) {
       throw this.failure(error)
     }
@@ -110,7 +120,6 @@ export class FileStorage extends FileReader implements Storage {
       const marked = pages.get(MARK_PAGE) ?? readPage(this, MARK_PAGE)
       marked.set(encodeText(next), PAGE_SIZE - GENERATION_BYTES)
       pages.set(MARK_PAGE, marked)
-      this.#lock.confirm()
       const fresh = this.size === 0
       if (fresh) this.#create(pages)
       else this.#overwrite(pages, size, next)
@@ -120,16 +129,18 @@ export class FileStorage extends FileReader implements Storage {
       this.unverified = false
       if (!bestEffort(() => this.log.begin(next))) this.rewind()
       if (this.#durable && !fresh) this.log.sync()
+      this.#lock.confirm()
     })
   }
 
   setAside(): string {
     return this.guard(() => {
+      this.#lock.confirm()
       const aside = nextSetAsideName(this.#disk, this.label)
       this.closeFiles()
       try {
         ifPresent(() => this.#disk.copyFileSync(this.log.path, `${aside}-log`))
-        rename(this.#disk, this.label, aside)
+        moveAway(this.#disk, this.label, this.label, aside)
       } catch (error) {
         bestEffort(() => this.#disk.rmSync(`${aside}-log`, { force: true }))
         throw error
@@ -179,7 +190,7 @@ export class FileStorage extends FileReader implements Storage {
 
   /**
    * Other SQLite tools know nothing of undo frames, so for their sake the first and the last thing
-   * we do is to take back what a killed checkpoint wrote. Says whether there may have been one.
+   * we do is to take back what a killed checkpoint wrote. Returns whether there may have been one.
    */
   #rollBackAbandoned(): boolean {
     if (!this.image.isCovered || this.#readOnly) return false
@@ -187,7 +198,7 @@ export class FileStorage extends FileReader implements Storage {
       if (!this.#lock.tryHard()) return
       try {
         super.load()
-        this.image.rollBack(this.#confirm)
+        this.image.rollBack()
       } finally {
         this.#lock.release()
       }
@@ -215,8 +226,6 @@ export class FileStorage extends FileReader implements Storage {
     return !isBusy
   }
 
-  readonly #confirm = (): void => this.#lock.confirmIfSlow()
-
   /** Makes sure that there is a log to append to and, if `durable`, that it can be found again. */
   #prepareLog(durable: boolean): void {
     if (!this.log.isFollowed) {
@@ -231,27 +240,24 @@ export class FileStorage extends FileReader implements Storage {
 
   #create(pages: Pages): void {
     this.log.clear()
-    this.database.create(pages, this.#durable, this.#confirm)
+    this.database.create(pages, this.#durable)
     this.namesSynced = false
   }
 
   #overwrite(pages: Pages, size: number, next: string): void {
     this.#prepareLog(true)
     for (const [undo, last] of this.image.undoFrames(pages, size, next)) {
-      this.#confirm()
       this.log.append(UNDO, undo, last)
+      // From here on, a new owner finds the frame, and so fences us out of the database too.
+      this.#lock.confirm()
     }
     this.image.addSavedTo(pages, size)
     try {
-      this.database.update(pages, size, this.#confirm)
+      this.database.update(pages, size)
     } catch (error) {
-      bestEffort(() => {
-        this.#lock.confirm()
-        this.database.shrinkTo(this.size)
-      })
+      bestEffort(() => this.database.shrinkTo(this.size))
       throw error
     }
-    this.#confirm()
     this.log.clear()
   }
 }

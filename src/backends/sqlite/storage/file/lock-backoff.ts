@@ -1,6 +1,11 @@
-/** A thread that has kept the lock nearly all the time for this long steps back for a moment. */
+/** A thread that has kept the lock nearly all the time for this long steps back… */
 const BUSY_LIMIT = 100
-const YIELD_TIME = 3
+/** …for this share of that time, which is each look's chance of finding the lock free. */
+const YIELD_SHARE = 0.03
+
+/** The longest sleep between two looks, unless that would leave fewer than this many in a timeout. */
+const LONGEST_PAUSE = 64
+const FEWEST_LOOKS = 200
 
 /** A burst is this many holds, each within a millisecond or two of the last… */
 const BURST = 16
@@ -15,6 +20,7 @@ const CROWDED_PAUSE = 12
 
 /** How one thread has been using a lock, and so how it should go on. Times are milliseconds. */
 export class LockBackoff {
+  readonly #longestPause: number
   #takenAt = 0
   #releasedAt = 0
   #busy = 0
@@ -22,6 +28,14 @@ export class LockBackoff {
   #aloneFrom = 0
   #holdsSinceMiss = MISS_MEMORY
   #holdsSincePause = MISS_MEMORY
+
+  constructor(timeout: number) {
+    this.#longestPause = Math.min(Math.max(timeout / FEWEST_LOOKS, 1), LONGEST_PAUSE)
+  }
+
+  get takenAt(): number {
+    return this.#takenAt
+  }
 
   get isBurst(): boolean {
     return this.#streak >= BURST && this.#takenAt >= this.#aloneFrom && !this.isContended
@@ -49,10 +63,6 @@ export class LockBackoff {
     if (held > 0.5) this.#busy += held
   }
 
-  heldFor(): number {
-    return performance.now() - this.#takenAt
-  }
-
   noteMiss(): void {
     this.#holdsSinceMiss = 0
   }
@@ -61,23 +71,28 @@ export class LockBackoff {
     this.#aloneFrom = performance.now() + CONTENDER_MEMORY
   }
 
-  /** The time to sleep after `round` earlier attempts. Later ones are short enough to meet a yield. */
-  pause(round: number): number {
-    const longest = round === 0 && this.isCrowded ? CROWDED_PAUSE : round < 20 ? 1 : YIELD_TIME
-    this.#holdsSincePause = 0
-    return 0.1 + Math.random() * longest
+  /** The time to sleep, which grows with the time `waited` so that a long wait costs little. */
+  pause(waited: number): number {
+    const shortest = this.isCrowded ? CROWDED_PAUSE : 1
+    if (waited > 0) this.#holdsSincePause = 0
+    return 0.1 + Math.random() * Math.min(Math.max(waited, shortest), this.#longestPause)
   }
 
   shouldYield(): boolean {
     if (this.#busy < BUSY_LIMIT) return false
-    if (performance.now() - this.#releasedAt < YIELD_TIME - 1) return true
+    if (performance.now() - this.#releasedAt < this.#yieldTime * 0.7) return true
     this.#busy = 0
     return false
   }
 
-  /** Gives the time to stay away for. */
+  /** Returns the time to stay away for. */
   startYield(): number {
+    const time = this.#yieldTime
     this.#busy = 0
-    return YIELD_TIME
+    return time
+  }
+
+  get #yieldTime(): number {
+    return Math.min(this.#busy * YIELD_SHARE, LONGEST_PAUSE)
   }
 }

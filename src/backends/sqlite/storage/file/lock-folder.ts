@@ -9,57 +9,75 @@ import {
   OWNER_ONLY_FOLDER,
   rename,
 } from './disk.js'
-import { isSuspended, liveness, ownerName } from './owner.js'
+import type { KernelLock } from './kernel-lock.js'
+import { liveness, ownerName, usesKernelLock } from './owner.js'
 import { isFlag, parseReserved, revoke } from './reservation.js'
+import { StalenessMonitor } from './staleness.js'
 
 const FREE = 'free'
 const HELD = 'h'
+/** Starts the name of a token whose earlier owner has yet to be fenced out. */
+const UNFENCED = `${HELD}fence.`
 
-/** An owner that may or may not be alive loses the lock once its token is this old… */
-const ABANDONED_AFTER = 8000
-/** …and has not changed for this long while we ran, so that waking from sleep robs nobody. */
-export const WATCHED_FOR = 1000
-const MOST_SUSPECTS = 64
 /** While one flag is in use, its token is reserved, revoked and taken. */
 const MOVES_PER_FLAG = 3
+
+/** Tries to take the token at a path. With `fence`, an owner that had it may still be running. */
+type Take = (token: string, fence: boolean) => boolean
+
+/** `gone` owners make no further call under the lock. `stale` ones only seem to have stopped. */
+type OwnerState = 'active' | 'gone' | 'stale'
 
 /** The folder of a lock, as a contender sees it: where the token is, and whether it may be taken. */
 export class LockFolder {
   readonly path: string
   /** The token when nobody has it. */
   readonly free: string
+  readonly freeUnfenced: string
   readonly #disk: Disk
+  readonly #kernel: KernelLock | undefined
+  readonly #staleness: StalenessMonitor
   #ours: string | undefined
-  /** Since when each token of an owner that we cannot judge has looked as it does. */
-  readonly #suspects = new Map<string, { changedAt: number; since: number }>()
 
-  constructor(disk: Disk, path: string) {
+  /** Where there is a `kernel` lock, it must be held during every call. */
+  constructor(disk: Disk, path: string, kernel: KernelLock | undefined) {
     this.#disk = disk
+    this.#kernel = kernel
+    this.#staleness = new StalenessMonitor(disk)
     this.path = path
     this.free = join(path, FREE)
+    this.freeUnfenced = join(path, UNFENCED)
+  }
+
+  /** This thread's name in tokens. */
+  get owner(): string {
+    return ownerName(this.#kernel?.isExclusive)
   }
 
   /** The token when this thread has it. */
   get ours(): string {
-    this.#ours ??= join(this.path, HELD + ownerName())
+    this.#ours ??= join(this.path, HELD + this.owner)
     return this.#ours
   }
 
+  get oursUnfenced(): string {
+    return this.freeUnfenced + this.owner
+  }
+
   /** Offers the token to `take`, if it is free, missing, abandoned, or reserved and not in use. */
-  offerToken(take: (token: string) => boolean): boolean {
+  offerToken(take: Take): boolean {
     const names = this.#list()
     const [name, ...others] = names.filter(isToken)
     if (name === undefined) {
       if (names.some(isFlag) && this.#tokenTurnsUp()) return false
       this.#create(names)
-      return take(this.free)
+      return take(this.free, false)
     }
     if (others.length > 0) {
       this.#dropSpares([name, ...others])
       return false
     }
-    const token = this.#available(name)
-    if (token === undefined || !take(token)) return false
+    if (!this.#offer(name, take)) return false
     for (const flag of names.filter(isFlag)) bestEffort(() => this.#remove(flag))
     return true
   }
@@ -77,12 +95,14 @@ export class LockFolder {
     return false
   }
 
-  #available(name: string): string | undefined {
-    if (name === FREE) return this.free
+  #offer(name: string, take: Take): boolean {
+    if (name === FREE) return take(this.free, false)
     const reserved = parseReserved(name)
     const revoked = reserved && revoke(this.#disk, this.path, reserved)
     const latest = revoked?.name ?? name
-    return revoked?.isIdle || this.#isAbandoned(latest) ? join(this.path, latest) : undefined
+    const state = revoked?.isIdle ? 'gone' : this.#stateOfOwner(latest)
+    if (state === 'active') return false
+    return take(join(this.path, latest), state === 'stale' || name.startsWith(UNFENCED))
   }
 
   /**
@@ -90,29 +110,19 @@ export class LockFolder {
    * owners. A listing can also show one token twice as it moves, so only the abandoned go.
    */
   #dropSpares(names: string[]): void {
-    for (const name of names) if (name !== FREE && this.#isAbandoned(name)) this.#remove(name)
+    for (const name of names) {
+      if (name !== FREE && this.#stateOfOwner(name) !== 'active') this.#remove(name)
+    }
   }
 
-  #isAbandoned(name: string): boolean {
+  #stateOfOwner(name: string): OwnerState {
+    if (name === UNFENCED) return 'gone'
     const owner = ownerOf(name) as string
+    // If it were in a write, it would have the kernel lock that we have.
+    if (this.#kernel?.isExclusive && usesKernelLock(owner)) return 'gone'
     const state = liveness(owner)
-    if (state !== 'unknown') return state === 'dead'
-    const changedAt = this.#changedAt(name)
-    if (changedAt === undefined) return false
-    const known = this.#suspects.get(name)
-    const since = known?.changedAt === changedAt ? known.since : performance.now()
-    if (!known && this.#suspects.size >= MOST_SUSPECTS) this.#suspects.clear()
-    this.#suspects.set(name, { changedAt, since })
-    const watched = performance.now() - since
-    const age = Math.max(watched, Date.now() - changedAt)
-    if (watched <= WATCHED_FOR || age <= ABANDONED_AFTER) return false
-    this.#suspects.delete(name)
-    // It may have shown a sign of life while we asked.
-    return !isSuspended(owner) && this.#changedAt(name) === changedAt
-  }
-
-  #changedAt(name: string): number | undefined {
-    return ifPresent(() => this.#disk.statSync(join(this.path, name)))?.ctimeMs
+    if (state !== 'unknown') return state === 'dead' ? 'gone' : 'active'
+    return this.#staleness.isStale(join(this.path, name)) ? 'stale' : 'active'
   }
 
   #remove(name: string): void {
@@ -147,5 +157,6 @@ function isToken(name: string): boolean {
 }
 
 function ownerOf(name: string): string | undefined {
+  if (name.startsWith(UNFENCED)) return name.slice(UNFENCED.length)
   return name.startsWith(HELD) ? name.slice(HELD.length) : parseReserved(name)?.owner
 }

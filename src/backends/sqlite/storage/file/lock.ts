@@ -1,9 +1,12 @@
+import { ignore } from '../../../../basics/awaitable.js'
 import { CacheError } from '../../../../basics/errors.js'
 import { inBackground, sleep } from '../../../../basics/time.js'
-import { block, codeOf, type Disk, rename } from './disk.js'
+import { bestEffort, block, codeOf, type Disk, rename } from './disk.js'
+import { KernelLock } from './kernel-lock.js'
 import { LockBackoff } from './lock-backoff.js'
-import { LockFolder, WATCHED_FOR } from './lock-folder.js'
+import { LockFolder } from './lock-folder.js'
 import { Reservation } from './reservation.js'
+import { LONGEST_STEP, WATCHED_FOR } from './staleness.js'
 
 /** Milliseconds until a token that we have but do not use, reserved or stuck, is given back. */
 const GIVE_BACK_AFTER = 250
@@ -15,13 +18,16 @@ const heldHere = new Map<string, FileLock>()
 
 /**
  * A folder with one token file in it, named `free` or after its owner. Taking the lock, from
- * nobody or from a dead owner, is one rename, which only one contender can win.
+ * nobody or from another owner, is one rename, which only one contender can win. On Windows and
+ * macOS a {@link KernelLock} is taken first.
  */
 export class FileLock {
   readonly #disk: Disk
+  readonly #kernel: KernelLock | undefined
   readonly #folder: LockFolder
   readonly #timeout: number
-  readonly #backoff = new LockBackoff()
+  readonly #fence: () => void
+  readonly #backoff: LockBackoff
   #depth = 0
   /** The lock through which this thread holds the token, when it is another store's. */
   #lender: FileLock | undefined
@@ -29,12 +35,19 @@ export class FileLock {
   #tenure = 0
   /** Whether the token bears our name only because it could not be given back. */
   #stuck = false
+  /** Whether an earlier owner of our token may be alive, and has yet to be fenced out. */
+  #unfenced = false
+  #touchedAt = 0
   #timer: ReturnType<typeof setTimeout> | undefined
 
-  constructor(disk: Disk, folder: string, timeout: number) {
+  /** `fence` runs under the lock when that was taken from an owner that may still be running. */
+  constructor(disk: Disk, folder: string, timeout: number, fence: () => void = ignore) {
     this.#disk = disk
-    this.#folder = new LockFolder(disk, folder)
+    this.#kernel = KernelLock.beside(disk, folder)
+    this.#folder = new LockFolder(disk, folder, this.#kernel)
     this.#timeout = timeout
+    this.#fence = fence
+    this.#backoff = new LockBackoff(timeout)
   }
 
   get held(): boolean {
@@ -46,19 +59,29 @@ export class FileLock {
     return this.#depth > 1 || this.#lender ? undefined : this.#tenure
   }
 
+  /** Whether the lock, while it is held, has been taken over by another. */
+  get isLost(): boolean {
+    if (this.#lender) return this.#lender.isLost
+    if (!this.held) return false
+    // Another store in this thread has had the token since, under the same name.
+    if (heldHere.get(this.#folder.path) !== this) return true
+    if (!this.#reservation) return !this.#disk.existsSync(this.#token)
+    return !this.#reservation.tokens.some((token) => this.#disk.existsSync(token))
+  }
+
   /** Waits for no longer than a small write takes. */
   tryAcquire(): boolean {
     if (this.held || this.#backoff.shouldYield()) return false
     for (let look = 0; look < LOOKS; look++) {
-      if (this.#takeFree()) return true
-      if (heldHere.has(this.#folder.path)) break
+      if (this.#try(false)) return true
+      if (this.#kernel || heldHere.has(this.#folder.path)) break
     }
     return false
   }
 
-  /** Also takes over from a dead owner, but never waits. */
+  /** Also takes over from an owner that has gone, but never waits. */
   tryHard(): boolean {
-    return !this.held && (this.#takeFree() || this.#takeOver())
+    return this.#try(true)
   }
 
   async acquire(): Promise<void> {
@@ -86,33 +109,49 @@ export class FileLock {
       lender.release()
       return
     }
+    if (heldHere.get(this.#folder.path) !== this) {
+      this.#kernel?.unlock()
+      return
+    }
     heldHere.delete(this.#folder.path)
     this.#backoff.released()
-    if (this.#reservation?.leave()) return
-    if (this.#reservation || !this.#backoff.isBurst || !this.#reserve()) this.#giveBack()
+    const isReserved = this.#reservation ? this.#reservation.leave() : this.#reserveInBurst()
+    if (!isReserved) this.#giveBack()
+    this.#kernel?.unlock()
   }
 
   /** Gives back a token that is reserved. */
   close(): void {
-    if (this.#reservation && !this.held) this.#giveBack()
+    if (this.#reservation && !this.held) this.#giveBackIdle()
   }
 
-  /** Throws unless the token is still ours, and shows others that we are alive. */
+  /** Throws if the lock has been lost. No clock can tell that, so it costs a system call. */
   confirm(): void {
-    const now = new Date()
-    try {
-      ;(this.#lender ?? this).#redeem()
-      this.#disk.utimesSync(this.#folder.ours, now, now)
-    } catch (cause) {
-      if (codeOf(cause) !== 'ENOENT') throw cause
-      const message = `The lock ${this.#folder.path} was lost during a write. Try the write again.`
-      throw new CacheError('TIMEOUT', message, { cause })
-    }
+    if (!this.isLost) return
+    throw new CacheError(
+      'TIMEOUT',
+      `This process stalled while it held the lock ${this.#folder.path}, and another took over. ` +
+        'A write that was in progress may or may not have been stored.',
+    )
   }
 
-  /** {@link confirm}, when we have held the lock long enough for anyone to have taken it. */
-  confirmIfSlow(): void {
-    if (this.#backoff.heldFor() > WATCHED_FOR / 2) this.confirm()
+  /** Shows others now and then that a long hold is still in use. Returns false if that fails. */
+  keepAlive(): boolean {
+    if (this.#lender) return this.#lender.keepAlive()
+    if (!this.held) return true
+    const now = performance.now()
+    if (now - Math.max(this.#touchedAt, this.#backoff.takenAt) < WATCHED_FOR / 2) return true
+    const touched = bestEffort(() => {
+      this.#redeem()
+      this.#touch()
+    })
+    if (touched) this.#touchedAt = now
+    return touched
+  }
+
+  /** The token while we have it, unless it is reserved. */
+  get #token(): string {
+    return this.#unfenced ? this.#folder.oursUnfenced : this.#folder.ours
   }
 
   /** Ends holding the lock, and yields the milliseconds to wait between attempts. */
@@ -123,18 +162,30 @@ export class FileLock {
     let waited = 0
     for (let round = 0; ; round++) {
       const startedAt = performance.now()
-      if (!this.held && this.#takeFree()) return
       const isLast = waited >= this.#timeout
-      if (!this.held && (isLast || round % 8 === firstInspection) && this.#takeOver()) return
+      if (this.#try(isLast || round % 4 === firstInspection)) return
       if (isLast) break
-      yield this.#backoff.pause(round)
-      waited += Math.min(performance.now() - startedAt, 250)
+      yield this.#backoff.pause(waited)
+      waited += Math.min(performance.now() - startedAt, LONGEST_STEP)
     }
     throw new CacheError(
       'TIMEOUT',
       `Waited ${this.#timeout} ms for the lock ${this.#folder.path}, which another process holds. ` +
         'Resume or end that process, or raise the timeout option.',
     )
+  }
+
+  /** Where the kernel lock is free, the token's owner is seldom in a write, and is always inspected. */
+  #try(inspect: boolean): boolean {
+    const kernel = this.#kernel
+    if (this.held || (kernel && !kernel.tryLock())) return false
+    try {
+      if (!this.#takeFree() && !((inspect || kernel) && this.#takeOver())) return false
+    } finally {
+      if (!this.held) kernel?.unlock()
+    }
+    if (this.#unfenced) this.#fenceOut()
+    return true
   }
 
   #takeFree(): boolean {
@@ -145,22 +196,25 @@ export class FileLock {
     }
     // An exception costs ten times a rename, so look first while others are about.
     if (this.#backoff.isContended && !this.#disk.existsSync(this.#folder.free)) return false
-    if (this.#take(this.#folder.free)) return true
+    if (this.#take(this.#folder.free, false)) return true
     this.#backoff.noteMiss()
     return false
   }
 
   #takeOver(): boolean {
-    return this.#folder.offerToken((token) => this.#take(token)) || this.#takeStuck()
+    return this.#folder.offerToken((token, fence) => this.#take(token, fence)) || this.#takeStuck()
   }
 
   #takeStuck(): boolean {
-    return this.#stuck && !heldHere.has(this.#folder.path) && this.#take(this.#folder.ours)
+    if (!this.#stuck || heldHere.has(this.#folder.path)) return false
+    return this.#take(this.#token, this.#unfenced)
   }
 
-  #take(token: string): boolean {
+  #take(token: string, unfenced: boolean): boolean {
     this.#tenure++
-    return this.#rename(token, this.#folder.ours) && this.#hold()
+    if (!this.#rename(token, unfenced ? this.#folder.oursUnfenced : this.#folder.ours)) return false
+    this.#unfenced = unfenced
+    return this.#hold()
   }
 
   #hold(): true {
@@ -171,13 +225,41 @@ export class FileLock {
     return true
   }
 
-  #reserve(): boolean {
-    this.#reservation = Reservation.make(this.#disk, this.#folder.path, this.#folder.ours)
+  /** Until this is done the token's name says so, and whoever has the token next does it again. */
+  #fenceOut(): void {
+    try {
+      this.#fence()
+      if (!this.#rename(this.#token, this.#folder.ours)) this.confirm()
+      this.#unfenced = false
+    } catch (error) {
+      this.release()
+      throw error
+    }
+  }
+
+  /** Only the user who owns a file may set its times, but a rename changes them too. */
+  #touch(): void {
+    const now = new Date()
+    if (bestEffort(() => this.#disk.utimesSync(this.#token, now, now))) return
+    const { ours, oursUnfenced, freeUnfenced } = this.#folder
+    const wasUnfenced = this.#unfenced
+    const [token, detour] = wasUnfenced ? [oursUnfenced, freeUnfenced] : [ours, oursUnfenced]
+    rename(this.#disk, token, detour)
+    // Where the token is, should the way back fail.
+    this.#unfenced = true
+    rename(this.#disk, detour, token)
+    this.#unfenced = wasUnfenced
+  }
+
+  #reserveInBurst(): boolean {
+    if (!this.#backoff.isBurst || this.#unfenced) return false
+    const { path, owner, ours } = this.#folder
+    this.#reservation = Reservation.make(this.#disk, path, owner, ours)
     if (this.#reservation) this.#giveBackLater()
     return this.#reservation !== undefined
   }
 
-  /** Ends the reservation, and says whether there was one whose token now bears our name. */
+  /** Ends the reservation, and returns whether there was one whose token now bears our name. */
   #redeem(): boolean {
     const reservation = this.#reservation
     if (!reservation) return false
@@ -194,12 +276,24 @@ export class FileLock {
   #giveBack(): void {
     try {
       if (this.#reservation && !this.#redeem()) return
-      this.#rename(this.#folder.ours, this.#folder.free)
-      this.#stuck = false
+      this.#rename(this.#token, this.#unfenced ? this.#folder.freeUnfenced : this.#folder.free)
+      this.#stuck = this.#unfenced = false
     } catch {
       this.#stuck = !this.#reservation
       this.#giveBackLater()
     }
+  }
+
+  /** {@link #giveBack} outside a hold, where the kernel lock has to be taken first. */
+  #giveBackIdle(): void {
+    const kernel = this.#kernel
+    let isLocked = !kernel
+    bestEffort(() => {
+      isLocked ||= kernel?.tryLock() === true
+    })
+    if (isLocked) this.#giveBack()
+    else this.#giveBackLater()
+    kernel?.unlock()
   }
 
   #giveBackLater(): void {
@@ -207,12 +301,12 @@ export class FileLock {
       this.#timer = undefined
       if (!this.#reservation && !this.#stuck) return
       if (heldHere.has(this.#folder.path)) this.#giveBackLater()
-      else this.#giveBack()
+      else this.#giveBackIdle()
     }
     this.#timer ??= inBackground(setTimeout(due, GIVE_BACK_AFTER))
   }
 
-  /** False if the token is not at `from`. */
+  /** Returns false if the token is not at `from`. */
   #rename(from: string, to: string): boolean {
     try {
       rename(this.#disk, from, to)

@@ -5,6 +5,7 @@ import {
   bestEffort,
   type Disk,
   ifPresent,
+  isUnlinked,
   OWNER_ONLY,
   readAt,
   syncFolder,
@@ -94,11 +95,12 @@ export class LogFile {
   /** Whether the log that we follow still has a name, and ends where we left it. */
   get isAsLeft(): boolean {
     const { nlink, size } = this.#disk.fstatSync(this.#file as number)
-    return nlink > 0 && size === this.#end
+    return size === this.#end && !isUnlinked(this.#disk, this.#file as number, nlink, this.path)
   }
 
   get isDeleted(): boolean {
-    return this.#file !== undefined && this.#disk.fstatSync(this.#file).nlink === 0
+    const [disk, file] = [this.#disk, this.#file]
+    return file !== undefined && isUnlinked(disk, file, disk.fstatSync(file).nlink, this.path)
   }
 
   /** The bytes where the header belongs, whatever they are. */

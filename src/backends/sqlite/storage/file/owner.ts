@@ -29,6 +29,8 @@ type Owner = { [field in Field]?: number | undefined }
 const FIELDS = Object.keys(WIDTHS) as Field[]
 /** Starts a field that is not known. Random digits follow, which keep names apart. */
 const UNKNOWN = '-'
+/** Starts the last field instead, if the owner has the kernel lock whenever it writes. */
+const KERNEL_LOCK = '_'
 
 function orUndefined<T>(find: () => T): T | undefined {
   try {
@@ -78,14 +80,19 @@ const FACTS: Record<Field, () => number> = {
 let ownName: string | undefined
 
 /** This thread's name, which no other has. It is fit for a file name. */
-export function ownerName(): string {
+export function ownerName(withKernelLock = false): string {
   ownName ??= FIELDS.map((field) => {
     const allowed = field === 'pid' || mayLookAround()
     const value = (allowed ? orUndefined(FACTS[field]) : undefined) ?? Number.NaN
     if (Number.isInteger(value)) return digits(value, WIDTHS[field])
     return UNKNOWN + digits(Math.floor(Math.random() * 2 ** 32), WIDTHS[field] - 1)
   }).join('')
-  return ownName
+  if (!withKernelLock) return ownName
+  return ownName.slice(0, -WIDTHS.started) + KERNEL_LOCK + ownName.slice(1 - WIDTHS.started)
+}
+
+export function usesKernelLock(name: string): boolean {
+  return name.at(-WIDTHS.started) === KERNEL_LOCK
 }
 
 /** The owner's process id, if it means the same here. */
@@ -93,24 +100,6 @@ function localPid({ host, boot, namespace, pid }: Owner): number | undefined {
   const here = parse(ownerName())
   const sameMachine = boot !== undefined || (host !== undefined && host === here.host)
   return sameMachine && boot === here.boot && namespace === here.namespace ? pid : undefined
-}
-
-/**
- * Whether the owner's process is suspended, as by Ctrl-Z. Without `/proc` that takes running `ps`,
- * so it is asked only of an owner that is about to lose the lock.
- */
-export function isSuspended(name: string): boolean {
-  const pid = localPid(parse(name))
-  if (!pid || process.platform === 'win32') return false
-  const state = orUndefined(() =>
-    process
-      .getBuiltinModule('node:child_process')
-      .execFileSync('/bin/ps', ['-o', 'state=', '-p', String(pid)], {
-        stdio: 'pipe',
-        timeout: 5000,
-      }),
-  )
-  return String(state).trim().startsWith('T')
 }
 
 export function liveness(name: string): Liveness {

@@ -8,7 +8,6 @@
 import { join } from 'node:path'
 import { randomId } from '../../../../basics/bytes.js'
 import { bestEffort, type Disk, ifPresent, readAt, rename } from './disk.js'
-import { ownerName } from './owner.js'
 
 const BUSY = Uint8Array.of(0x31)
 const IDLE = Uint8Array.of(0x30)
@@ -35,7 +34,7 @@ export function parseReserved(name: string): Reserved | undefined {
   return id && owner ? { id, owner } : undefined
 }
 
-/** The contender's half. Gives the token's new name, and whether its owner is between writes. */
+/** The contender's half. Returns the token's new name, and whether its owner is between writes. */
 export function revoke(
   disk: Disk,
   folder: string,
@@ -69,8 +68,8 @@ export class Reservation {
   #flag: number | undefined
 
   /** Puts the held `token` aside. If that fails, it is still held. */
-  static make(disk: Disk, folder: string, token: string): Reservation | undefined {
-    const reservation = new Reservation(disk, folder, { id: randomId(), owner: ownerName() })
+  static make(disk: Disk, folder: string, owner: string, token: string): Reservation | undefined {
+    const reservation = new Reservation(disk, folder, { id: randomId(), owner })
     const made = bestEffort(() => {
       reservation.#flag = disk.openSync(reservation.#flagPath, 'wx', READABLE)
       disk.writeSync(reservation.#flag, IDLE, 0, 1, 0)
