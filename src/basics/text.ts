@@ -24,7 +24,7 @@ const encodedValues = new WeakMap<object, Uint8Array>()
 function runtime(): Coders {
   if (coders) return coders
   const { TextEncoder, TextDecoder, process } = globalThis
-  // Only Node's own `transcode` is known to reject a lone surrogate rather than replace it.
+  // Bun and Deno have other decoders, and loading this module would only slow their start.
   const imitatesNode = process?.versions?.bun || process?.versions?.deno
   coders = {
     encoder: TextEncoder && new TextEncoder(),
@@ -100,13 +100,12 @@ export function valueToWrite(entry: { readonly value: string | Uint8Array }): st
 
 export function decodeText(bytes: Uint8Array): string {
   const { decoder, node } = runtime()
-  if (node && bytes.length >= LONG && !node.isAscii(bytes)) {
-    // One accented letter slows V8's decoder down tenfold for the rest of the text.
-    try {
-      return node.transcode(bytes, 'utf8', 'utf16le').toString('utf16le')
-    } catch {
-      // The bytes have a lone surrogate, or this build of Node has no ICU.
-    }
+  if (node && bytes.length >= 2 * LONG && !node.isAscii(bytes)) {
+    // One accented letter makes Node decode all that follows ten times as slowly. Halving the text
+    // until it is ASCII or short limits that to the stretches that have such letters.
+    let middle = bytes.length >> 1
+    for (let back = 0; back < 3 && (bytes[middle] as number) >> 6 === 2; back++) middle--
+    return decodeText(bytes.subarray(0, middle)) + decodeText(bytes.subarray(middle))
   }
   const text = decoder?.decode(bytes)
   return text === undefined || (text.includes('\ufffd') && bytes.includes(0xed))

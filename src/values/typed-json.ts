@@ -56,13 +56,14 @@ function convert(value: unknown, levels: number, walk: Walk): unknown {
 }
 
 function convertObject(value: object, levels: number, walk: Walk): unknown {
-  const shape = shapeOf(value)
+  const prototype = Object.getPrototypeOf(value)
+  const shape = prototype === Date.prototype ? 'Date' : shapeOf(value)
   if (shape === 'Date') {
     for (const _ in value) return UNFIT
     walk.places = '"Date"'
-    return Number.isNaN((value as Date).getTime()) ? null : (value as Date).toISOString()
+    return toIsoText(value as Date)
   }
-  const isPlain = shape === 'array' || (shape === 'object' && Object.getPrototypeOf(value))
+  const isPlain = shape === 'array' || (shape === 'object' && prototype !== null)
   if (!isPlain || hasToJson(value) || hasHiddenProperties(value)) return UNFIT
   const converted =
     shape === 'array'
@@ -75,6 +76,30 @@ function convertObject(value: object, levels: number, walk: Walk): unknown {
   }
   return converted
 }
+
+/** The same as `date.toJSON()`, in less time for the years that have four digits. */
+function toIsoText(date: Date): string | null {
+  const year = date.getUTCFullYear()
+  if (!(year >= 1000 && year <= 9999)) return date.toJSON()
+  const month = date.getUTCMonth() + 1
+  const day = date.getUTCDate()
+  const hour = date.getUTCHours()
+  const minute = date.getUTCMinutes()
+  const second = date.getUTCSeconds()
+  const milli = date.getUTCMilliseconds()
+  // biome-ignore format: a line for each field, with the character that follows it
+  return String.fromCharCode(
+    digit(year / 1000), digit(year / 100), digit(year / 10), digit(year), 0x2d,
+    digit(month / 10), digit(month), 0x2d,
+    digit(day / 10), digit(day), 0x54,
+    digit(hour / 10), digit(hour), 0x3a,
+    digit(minute / 10), digit(minute), 0x3a,
+    digit(second / 10), digit(second), 0x2e,
+    digit(milli / 100), digit(milli / 10), digit(milli), 0x5a,
+  )
+}
+
+const digit = (number: number): number => 0x30 + ((number | 0) % 10)
 
 function convertProperties(object: Record<string, unknown>, levels: number, walk: Walk): unknown {
   let copy: Record<string, unknown> | undefined
