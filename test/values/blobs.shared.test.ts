@@ -140,3 +140,10 @@ it('passes the bytes of a streamed blob to a serializer', async () => {
   await store.setStream('key', new Blob(['a'], { type: 'a/b' }))
   expect(await store.get('key')).toEqual(new Uint8Array([97]))
 })
+it('memoizes a blob', async () => {
+  const store = await opened()
+  const download = store.memoize(async () => new Blob(['a'], { type: 'a/b' }), { name: 'download' })
+  await download()
+  const { status, value } = await download.detailed()
+  expect([status, value.type, await value.text()]).toEqual(['hit', 'a/b', 'a'])
+})

@@ -73,3 +73,9 @@ it('lets a codec keep a subclass', async () => {
   await coded.set('key', new Error('Outer', { cause: new HttpError('Inner') }))
   expect((await coded.get('key')).cause).toBeInstanceOf(HttpError)
 })
+it('returns the same error on a miss as on a hit', async () => {
+  const check = store.memoize(async () => ({ error: new HttpError('No') }), { name: 'check' })
+  const miss = await check()
+  expect(await check.detailed()).toMatchObject({ status: 'hit' })
+  expect(await check()).toStrictEqual(miss)
+})

@@ -47,9 +47,13 @@ it.each([
 it('returns the objects of libraries through one line of codec each', async () => {
   const type = (Class, encode, decode) => ({ is: (it) => it instanceof Class, encode, decode })
   const codec = {
-    Decimal: type(Decimal, String, (text) => new Decimal(text)),
+    Decimal: { is: Decimal.isDecimal, encode: String, decode: (it) => new Decimal(it) },
     ObjectId: type(ObjectId, String, (text) => new ObjectId(text)),
-    DateTime: type(DateTime, String, (text) => DateTime.fromISO(text, { setZone: true })),
+    DateTime: {
+      is: DateTime.isDateTime,
+      encode: String,
+      decode: (it) => DateTime.fromISO(it, { setZone: true }),
+    },
     AxiosHeaders: type(
       AxiosHeaders,
       (it) => it.toJSON(),
