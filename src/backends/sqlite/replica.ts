@@ -2,6 +2,7 @@ import { ignore } from '../../basics/awaitable.js'
 import { CacheError, hasCode } from '../../basics/errors.js'
 import type { BackendOptions } from '../backend.js'
 import { rebuildIndexes } from './check.js'
+import { CheckpointPolicy } from './checkpoint-policy.js'
 import { Connection } from './engine/connection.js'
 import type { Engine } from './engine/engine.js'
 import { firstNumber } from './engine/statement.js'
@@ -14,12 +15,6 @@ import { StagedFile } from './staged-file.js'
 import { changeCounter, inspect } from './storage/header.js'
 import type { Image, Storage } from './storage/storage.js'
 import { Tables } from './tables.js'
-
-/** A checkpoint is due at any of these, which bounds what an open replays and a process holds. */
-export const LOG_BYTES = 2 ** 20
-const LOG_MUTATIONS = 16_384
-/** Changed pages that have overflowed SQLite's cache, as scattered writes to a large file do. */
-const SPILLED_PAGES = 512
 
 /** A write that is waiting for the lock. */
 export interface Pending {
@@ -39,7 +34,7 @@ export class Replica {
   setAsideAs: string | undefined
   readonly #options: BackendOptions
   readonly #resources: ReplicaResources
-  #mutations = 0
+  readonly #policy: CheckpointPolicy
   #previewed = 0
   /** Others cannot read past damage in the log, so the next write has to be a checkpoint. */
   #isLogDamaged = false
@@ -48,13 +43,14 @@ export class Replica {
     this.engine = engine
     this.storage = storage
     this.#options = options
+    this.#policy = new CheckpointPolicy(storage.whenIdle !== undefined)
     this.#resources = new ReplicaResources(this, storage)
   }
 
   /** How full the log is; at 1 a checkpoint is due. */
   get fullness(): number {
-    const spilled = (this.#resources.database?.file.writtenPages ?? 0) / SPILLED_PAGES
-    return Math.max(this.storage.logSize / LOG_BYTES, this.#mutations / LOG_MUTATIONS, spilled)
+    const spilledPages = this.#resources.database?.file.writtenPages ?? 0
+    return this.#policy.fullness(this.storage.logSize, spilledPages)
   }
 
   /** The database as SQLite has written it so far. */
@@ -147,10 +143,8 @@ export class Replica {
       this.discard()
       return
     }
-    let bytes = 0
-    for (const it of mutations) bytes += it.type === 'put' ? it.entry.size : 0
     // A checkpoint cannot be taken back when its last sync fails, and a record can.
-    const large = bytes >= LOG_BYTES && this.#options.durability !== 'full'
+    const large = this.#policy.fillsLog(mutations) && this.#options.durability !== 'full'
     const direct = needsCheckpoint || large || this.storage.size === 0 || this.#isLogDamaged
     if (!direct) this.storage.append(encodeRecord(mutations))
     this.#note(mutations)
@@ -196,7 +190,7 @@ export class Replica {
     this.#dropPreview()
     for (const record of delta.records) {
       const mutations = decodeRecord(record)
-      for (const mutation of mutations) this.#tables.apply(mutation)
+      for (const mutation of mutations) this.#tables.replay(mutation)
       this.#note(mutations)
     }
     this.feed.tell(false)
@@ -204,7 +198,7 @@ export class Replica {
   }
 
   #note(mutations: readonly Mutation[]): void {
-    this.#mutations += mutations.length
+    this.#policy.noteCommit(mutations)
     this.feed.add(mutations)
   }
 
@@ -214,7 +208,7 @@ export class Replica {
     const file = new StagedFile(storage)
     const db = new Connection(this.engine, file)
     this.#resources.connect({ tables: new Tables(db), file })
-    this.#mutations = 0
+    this.#policy.noteEmptyLog()
     this.#previewed = 0
     if (storage.size === 0) {
       db.exec(`${SETTINGS} ${NEW_DATABASE} BEGIN; ${SCHEMA}`)
@@ -234,10 +228,11 @@ export class Replica {
     const saved = this.feed.save(tables.db)
     tables.db.sql('UPDATE state SET commits = ?').run((changeCounter(file) + 1) >>> 0)
     tables.db.exec('COMMIT')
+    const pages = file.writtenPages
     this.storage.checkpoint(file.takePages(), file.size)
     saved()
     this.#isLogDamaged = false
-    this.#mutations = 0
+    this.#policy.noteCheckpoint(pages)
     tables.db.exec('BEGIN')
   }
 

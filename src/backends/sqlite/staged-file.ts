@@ -30,7 +30,9 @@ export class StagedFile implements VirtualFile {
   }
 
   write(offset: number, bytes: Uint8Array): void {
-    this.#pages.set(offset / PAGE_SIZE, bytes.slice())
+    const page = this.#pages.get(offset / PAGE_SIZE)
+    if (page) page.set(bytes)
+    else this.#pages.set(offset / PAGE_SIZE, bytes.slice())
     this.size = Math.max(this.size, offset + bytes.length)
   }
 

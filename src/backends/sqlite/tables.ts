@@ -42,6 +42,15 @@ export class Tables {
   }
 
   apply(mutation: Mutation): void {
+    this.replay(mutation)
+    if (this.#buffer.isFull) this.#flushWriteBuffer()
+  }
+
+  /**
+   * Applies a mutation from the log, whose size bounds the buffer. A process that only looks up
+   * keys thus leaves the work in SQLite to the one that makes the checkpoint.
+   */
+  replay(mutation: Mutation): void {
     switch (mutation.type) {
       case 'put':
         this.#put(mutation)
@@ -139,7 +148,6 @@ export class Tables {
   #put({ collection, key, entry }: Put): void {
     if (isSmallText(entry) && !this.#rows.totals(collection).policy) {
       this.#buffer.set(collection, key, entry)
-      if (this.#buffer.isFull) this.#flushWriteBuffer()
     } else {
       this.#flushWriteBuffer()
       this.#rows.put(collection, key, entry)

@@ -1,6 +1,7 @@
+import fs from 'node:fs'
 import { expect, test } from 'vitest'
-import { opened, storePaths, withStore } from '../support/files.js'
-import { long, patient, scaled } from '../support/scale.js'
+import { opened, openOnDisk, storePaths, withStore } from '../support/files.js'
+import { long, patient, range, scaled } from '../support/scale.js'
 
 const newPath = storePaths()
 const MIB = scaled(8, 256)
@@ -56,3 +57,26 @@ test('a key of 128 KiB is kept, and a longer one is refused', async () => {
   })
   expect(await (await opened(path)).keys({ tag: 't' })).toEqual([key])
 })
+
+test(
+  'scattered new keys write a few times their size, not an index a checkpoint',
+  patient,
+  async () => {
+    let written = 0
+    const writevSync = (...args) => {
+      const length = fs.writevSync(...args)
+      written += length
+      return length
+    }
+    const path = newPath()
+    const store = await openOnDisk(path, { writevSync, fdatasyncSync() {} })
+    // Long keys make a large index of few entries.
+    const keyOf = (index) => String((index * 7919) % 40_009).padEnd(300, '.')
+    for (const batch of range(80)) {
+      await store.setMany(range(500).map((it) => [keyOf(500 * batch + it), it]))
+    }
+    expect([await store.count(), await store.get(keyOf(777))]).toEqual([40_000, 277])
+    await store.close()
+    expect(written / fs.statSync(path).size).toBeLessThan(4.5)
+  },
+)
