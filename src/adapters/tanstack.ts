@@ -41,6 +41,23 @@ export function queryStorage<T = string>(
   // A failure to open reaches each call instead.
   opened.catch(ignore)
 
+  /**
+   * The whole-client persister needs the error for its `retry`, and then drops it. The per-query
+   * persister does not catch it, so there a rejection would end a Node process.
+   */
+  async function write(
+    oneQuery: boolean,
+    change: (cache: Store) => Promise<unknown>,
+  ): Promise<void> {
+    const writing = opened.then(({ cache, report }) =>
+      change(cache).catch((error) => {
+        report(error)
+        throw error
+      }),
+    )
+    await (oneQuery ? writing.catch(ignore) : writing)
+  }
+
   return {
     async getItem(key) {
       const { cache, report } = await opened
@@ -48,21 +65,15 @@ export function queryStorage<T = string>(
       return cache.get<T>(key).catch((error) => void report(error))
     },
 
-    async setItem(key, value) {
-      const { cache, report } = await opened
-      try {
-        await cache.set(key, value, options)
-      } catch (error) {
-        // The whole-client persister needs the error for its `retry`, and then drops it.
-        report(error)
-        throw error
-      }
-    },
-
-    async removeItem(key) {
-      await (await opened).cache.delete(key)
-    },
+    setItem: (key, value) => write(isOneQuery(key, value), (it) => it.set(key, value, options)),
+    removeItem: (key) => write(isOneQuery(key), (it) => it.delete(key)),
 
     entries: async () => (await opened).cache.entries<T>(),
   }
+}
+
+/** Tells the per-query persister by its default prefix, its default hash or its record. */
+function isOneQuery(key: string, value?: unknown): boolean {
+  if (key.startsWith('tanstack-query-') || (key.includes('-[') && key.endsWith(']'))) return true
+  return typeof value === 'string' ? value.startsWith('{"state":') : 'queryHash' in Object(value)
 }

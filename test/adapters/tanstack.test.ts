@@ -100,6 +100,16 @@ describe('the per-query persister', () => {
     expect(await store.keys()).toEqual(['mine'])
   })
 
+  test.each([{}, { prefix: 'mine', serialize: (query) => btoa(JSON.stringify(query)) }])(
+    'reports a failed write, and leaves no rejection unhandled, with %o',
+    async (options) => {
+      const { store, errors } = await openStore({ maxBytes: 10 })
+      const persister = createQueryPersister({ storage: queryStorage(store), ...options })
+      expect(await fetchWith(persister, 'a', () => 'data')).toBe('data')
+      await expect.poll(() => errors, { timeout: 20_000 }).toEqual(['TOO_LARGE'])
+    },
+  )
+
   test('takes a failed read for a miss, and reports why', async () => {
     const schema = () => {
       throw new Error('not this one')
