@@ -131,7 +131,7 @@ export function unstorageDriver<V, K>(
         batch.pairs.push([prefix + item.key, item.value])
         batches.set(id, batch)
       }
-      const atomic = can(backend, 'groups')
+      const atomic = can(backend, 'transactions')
       await Promise.all(
         [...batches.values()].map((it) => store.setMany(it.pairs, { ...it.options, atomic })),
       )

@@ -2,6 +2,7 @@ import { expect, it } from 'vitest'
 import { Names } from '../../src/backends/redis/names.js'
 import { Deque, open } from '../../src/index.js'
 import { codeOf, eventually, failure, times } from '../../src/testing/harness.js'
+import { itServesUnstorage } from '../adapters/unstorage-spread.js'
 import { runSuite } from '../testing/run-suite.js'
 import { CAPABILITIES } from './servers/capabilities.js'
 import { describeWith, freePort, HOST, useRedisCluster } from './servers/processes.js'
@@ -30,6 +31,7 @@ describeWith('redis-server', 'Redis Cluster', () => {
     )
 
   itDeclares(CAPABILITIES['redis+cluster'], url)
+  itServesUnstorage(() => openStore(fresh(url())))
   runSuite('the behaviour suite', CAPABILITIES['redis+cluster'], () => fresh(url()))
 
   it("spreads a collection's keys over all the nodes", async () => {
