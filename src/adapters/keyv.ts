@@ -9,12 +9,12 @@ export type { KeyvStorage } from '../backends/keyv/source.js'
 export type { KeyvAdapter }
 
 /**
- * A storage adapter for Keyv 5, and so for cache-manager. Give each `Keyv` one of its own.
+ * A storage adapter for Keyv 5 and 6, and so for cache-manager. Give each `Keyv` one of its own.
  *
  * @example
  * const keyv = new Keyv({ store: keyvAdapter(await open('cache.db')) })
  */
 export function keyvAdapter<V, K>(store: Store<V, K>): KeyvAdapter {
-  contextOf(store) // Refuses what is no store.
+  contextOf(store) // Throws if this is not a store.
   return new KeyvAdapter(store as Store)
 }

@@ -64,7 +64,7 @@ export async function connect(
     backend = await factory(target.rest, options)
   } else {
     refuseShards(shards)
-    target.configure?.(options)
+    await target.configure?.(options)
     backend = target
   }
   return local && drivers.addLocalTier ? drivers.addLocalTier(backend, local) : backend

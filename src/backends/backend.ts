@@ -172,8 +172,8 @@ export interface Backend {
   commit(batch: Batch): Awaitable<Committed | undefined>
   close(): Awaitable<void>
 
-  /** Takes the options of `open`, when the backend was passed to it as an object. */
-  configure?(options: BackendOptions): void
+  /** Takes the options of `open`, when the backend was passed to it as an object. It is awaited. */
+  configure?(options: BackendOptions): unknown
   head?(collection: string, key: string): Awaitable<EntryHead | undefined>
   /** Reads the keys at one instant, as far as the backend has transactions. */
   getMany?(collection: string, keys: readonly string[]): Awaitable<Array<StoredEntry | undefined>>

@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events'
+import { KeyvMemoryAdapter } from 'keyv6'
 import { describe, expect, it, vi } from 'vitest'
 import { fromKeyv, keyvAdapter } from '../../src/adapters/keyv.js'
 import { open } from '../../src/index.js'
@@ -111,6 +112,24 @@ describe('fromKeyv', () => {
     const store = await openStore(fromKeyv(keyvAdapter(await openStore('memory:'))))
     await store.set('key', new Date(0))
     expect(await store.entries()).toEqual([['key', new Date(0)]])
+  })
+
+  it('passes an instant to an adapter of Keyv 6', async () => {
+    const adapter = new KeyvMemoryAdapter(new Map())
+    const set = vi.spyOn(adapter, 'set')
+    const store = await openStore(fromKeyv(adapter), { clock: () => 5 })
+    const before = Date.now()
+    await store.set('key', 1, { ttl: '1h' })
+    expect(set.mock.calls[0][2]).toBeGreaterThanOrEqual(before + 3_600_000)
+    expect(await store.entries()).toEqual([['key', 1]])
+  })
+
+  it('reads from an adapter that returns records as parsed JSON', async () => {
+    const map = new Map()
+    const get = async (key) => JSON.parse(map.get(key) ?? 'null')
+    const store = await openStore(fromKeyv({ ...bareAdapter(map), get }))
+    await store.set(':key', ':value')
+    expect(await store.get(':key')).toBe(':value')
   })
 
   it('refuses what is no adapter', async () => {

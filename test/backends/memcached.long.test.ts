@@ -1,5 +1,7 @@
 import { createHash } from 'node:crypto'
+import KeyvMemcache from '@keyv/memcache'
 import { describe, expect, it } from 'vitest'
+import { fromKeyv } from '../../src/adapters/keyv.js'
 import { codeOf, times } from '../../src/testing/harness.js'
 import { runSuite } from '../testing/run-suite.js'
 import { CAPABILITIES } from './servers/capabilities.js'
@@ -25,6 +27,12 @@ describeWith('memcached', 'Memcached', () => {
   itDeclares(CAPABILITIES.memcached, both)
   runSuite('the behaviour suite', CAPABILITIES.memcached, () => fresh(both()))
   describeOutages(first, (address) => `memcached://${address}`)
+
+  it("fromKeyv refuses Keyv 5's adapter, which parses what it reads", async () => {
+    const adapter = new KeyvMemcache(first.address)
+    await expect(openStore(fromKeyv(adapter))).rejects.toThrow(/open a memcached: location/)
+    adapter.client.close()
+  })
 
   it('writes layout 1', async () => {
     const store = await openStore(one())

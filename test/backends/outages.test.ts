@@ -10,13 +10,15 @@ afterEach(() => void vi.useRealTimers())
 /** A store on an adapter that can stop answering, and that counts the requests it has ignored. */
 async function freezable() {
   const map = new Map()
-  const server = { frozen: true, ignored: 0 }
+  const server = { frozen: false, ignored: 0 }
   const answer =
     (method) =>
     (...args) =>
       server.frozen ? new Promise(() => server.ignored++) : map[method](...args)
   const adapter = { get: answer('get'), set: answer('set'), delete: answer('delete') }
-  return { server, store: await open(fromKeyv(adapter), { timeout: TIMEOUT }) }
+  const store = await open(fromKeyv(adapter), { timeout: TIMEOUT })
+  server.frozen = true
+  return { server, store }
 }
 
 /** The outcome of `call` after `milliseconds`, or 'pending'. */

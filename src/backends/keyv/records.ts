@@ -19,7 +19,10 @@ export function toRecord(address: Address, entry: StoredEntry): string {
 
 /** `undefined` for anything that is not one of our records. */
 export function parseRecord(stored: unknown): KeyvRecord | undefined {
-  const record = typeof stored === 'string' ? (parseHeader(stored) as KeyvRecord) : undefined
+  // An adapter over a JSON column may return the record parsed.
+  const parsed = (stored as Partial<Header> | undefined)?.isocache !== undefined
+  const text = parsed ? JSON.stringify(stored) : stored
+  const record = typeof text === 'string' ? (parseHeader(text) as KeyvRecord) : undefined
   const texts = [record?.collection, record?.key, record?.value]
   return texts.every((it) => typeof it === 'string') ? record : undefined
 }
