@@ -117,7 +117,7 @@ function completionOf(result: Promise<unknown>, end: () => void): Completion {
 /** `backend`, with the calls that touch the same entries made one after the other. */
 export function inOrder(backend: Backend): Backend {
   const order = new CallOrder()
-  const { expire, usage, collections, watch, volume, check, compact, configure } = backend
+  const { expire, cull, usage, collections, watch, volume, check, compact, configure } = backend
   const readOne = async <T extends EntryHead>(
     collection: string,
     key: string,
@@ -145,6 +145,9 @@ export function inOrder(backend: Backend): Backend {
     purge: (query) => order.purge(query, () => purgeRows(backend, query)),
     close: () => backend.close(),
     expire: expire && afterWrites(expire),
+    cull: cull && afterWrites(cull),
+    used: backend.used?.bind(backend),
+    flush: backend.flush?.bind(backend),
     usage: usage && afterWrites(usage),
     collections: collections && afterWrites(collections),
     volume: volume && afterWrites(volume),

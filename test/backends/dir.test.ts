@@ -129,3 +129,50 @@ describe('a dir: store', () => {
     expect(codes).toEqual(['NOT_A_CACHE', 'INVALID_ARGUMENT', 'INVALID_ARGUMENT', 'NOT_FOUND'])
   })
 })
+
+describe('limits on a dir: store', () => {
+  it('hold while several programs write', async () => {
+    const folder = newFolder()
+    const program = 'for (let n = 0; n < 60; n++) await store.set(crypto.randomUUID(), n)'
+    await Promise.all(times(3, () => runProgram(`dir:${folder}?maxEntries=25`, program)))
+    expect(entryFiles(folder)).toHaveLength(25)
+  })
+
+  it('count what a store without limits has written, grown and removed', async () => {
+    const location = `dir:${newFolder()}`
+    const [limited, other] = [
+      await openStore(location, { maxBytes: 400 }),
+      await openStore(location),
+    ]
+    const bytes = (size) => new Uint8Array(size - 1)
+    await limited.setMany({ a: bytes(100), b: bytes(100), c: bytes(100) })
+    await other.set('b', bytes(200))
+    await other.delete('c')
+    await other.set('d', bytes(50))
+    await limited.set('e', bytes(50))
+    expect(await limited.keys()).toEqual(['a', 'b', 'd', 'e'])
+    await limited.set('f', bytes(50))
+    expect((await limited.stats()).evictions).toBe(1)
+    expect((await limited.stats()).bytes).toBeLessThanOrEqual(400)
+  })
+
+  it("spare an entry that another program has read, and outlast the store's closing", async () => {
+    const location = `dir:${newFolder()}?maxEntries=3`
+    const store = await openStore(location)
+    for (const key of 'abc') await store.set(key, 1)
+    await runProgram(location, "await store.get('a'); await store.close()")
+    await store.set('d', 1)
+    expect(await store.keys()).toEqual(['a', 'c', 'd'])
+    await runProgram(location, "await store.set('e', 1)")
+    expect(await store.keys()).toEqual(['a', 'd', 'e'])
+  })
+
+  it('cost a write few of the files in a full collection', async () => {
+    const store = await openStore(`dir:${newFolder()}`, { maxEntries: 300 })
+    await store.setMany(times(300, (index) => [`old:${index}`, index]))
+    const openSync = vi.spyOn(fs, 'openSync')
+    for (let index = 0; index < 10; index++) await store.set(`new:${index}`, index)
+    expect(openSync.mock.calls.length).toBeLessThan(100)
+    expect(await store.count()).toBe(300)
+  })
+})

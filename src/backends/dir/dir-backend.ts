@@ -10,7 +10,7 @@ import {
   type Committed,
   type Cursor,
   isLive,
-  NOTHING_EVICTED,
+  type Limits,
   type Query,
   type Scan,
   type StoredEntry,
@@ -22,6 +22,7 @@ import { bestEffort, type Disk, diskError } from '../sqlite/storage/file/disk.js
 import { fencedDisk } from '../sqlite/storage/file/fenced-disk.js'
 import { FileLock } from '../sqlite/storage/file/lock.js'
 import { EntryFiles, type FileHead, pathOfEntry, toFile } from './entry-files.js'
+import { Evictor } from './evictor.js'
 import { Journal } from './journal.js'
 
 /** How many files each write that will expire looks at, to remove those that have. */
@@ -38,9 +39,11 @@ export class DirBackend implements Backend {
     'groups',
     'transactions',
     'listingChecks',
+    'limits',
   ]
   readonly #files: EntryFiles
   readonly #journal: Journal
+  readonly #evictor: Evictor
   readonly #lock: FileLock
   readonly #options: BackendOptions
   /** The calls that wait for the lock. They are all made once it is taken. */
@@ -52,7 +55,10 @@ export class DirBackend implements Backend {
     this.#lock = new FileLock(disk, join(root, 'lock'), options.timeout, fence)
     const fenced = fencedDisk(disk, this.#lock)
     this.#files = new EntryFiles(fenced, root)
-    this.#journal = new Journal(fenced, root, options.durability === 'full')
+    this.#journal = new Journal(fenced, root, options.durability === 'full', (path) =>
+      this.#evictor.invalidate(path),
+    )
+    this.#evictor = new Evictor(this.#files, this.#lock, (path) => this.#journal.remove(path))
     this.#options = options
   }
 
@@ -98,10 +104,10 @@ export class DirBackend implements Backend {
           (it) => select(it.query, this.#heads(it.query.collection)).length === it.count,
         )
       if (!holds || guard?.() === false) return undefined
-      this.#journal.commit(contents)
+      const committed = this.#evictor.commit(batch, () => this.#journal.commit(contents))
       const expiring = operations.filter((it) => it.type === 'put' && it.entry.expiresAt !== null)
       bestEffort(() => this.#sweep(expiring.length * SWEEP_STEPS, now))
-      return NOTHING_EVICTED
+      return committed
     })
   }
 
@@ -115,6 +121,22 @@ export class DirBackend implements Backend {
     return this.#locked(() => this.#remove(this.#heads(query.collection).filter(isDue)).length)
   }
 
+  cull(
+    collection: string,
+    limits: Limits,
+    now: number,
+  ): Awaitable<Committed & { expired: number }> {
+    return this.#locked(() => this.#evictor.cull(collection, limits, now))
+  }
+
+  used(collection: string, key: string): void {
+    if (!this.#options.readOnly) this.#evictor.used(collection, key)
+  }
+
+  flush(): void {
+    this.#evictor.flush()
+  }
+
   usage(collection: string, now: number): Awaitable<Usage> {
     return this.#reading(() => liveUsage(this.#heads(collection), now))
   }
@@ -125,7 +147,9 @@ export class DirBackend implements Backend {
 
   volume(): Awaitable<number> {
     const files = this.#files
-    return this.#reading(() => [...files.paths()].reduce((sum, it) => sum + files.sizeOf(it), 0))
+    return this.#reading(() =>
+      [...files.paths()].reduce((sum, it) => sum + (files.stat(it)?.size ?? 0), 0),
+    )
   }
 
   check(fix: boolean): Awaitable<string[]> {
@@ -144,6 +168,7 @@ export class DirBackend implements Backend {
   }
 
   close(): Awaitable<void> {
+    this.flush()
     const drained = this.#queue.length > 0 ? rescue(() => this.#locked(ignore), ignore) : undefined
     return after(drained, () => this.#lock.close())
   }

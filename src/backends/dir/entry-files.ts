@@ -1,9 +1,10 @@
 /** The files of a `dir:` store, each a checksum and a record: `<collection>/<xx>/<key>`, all hashed. */
+import type { Stats } from 'node:fs'
 import { join } from 'node:path'
 import { checksum, viewOf } from '../../basics/bytes.js'
 import type { Address, StoredEntry } from '../backend.js'
 import { type Header, NEWLINE, nameFor, pack, unpack, unpackHeader } from '../envelope.js'
-import { type Disk, ifPresent, readAt } from '../sqlite/storage/file/disk.js'
+import { bestEffort, type Disk, ifPresent, readAt } from '../sqlite/storage/file/disk.js'
 
 /** Eight hexadecimal digits and a space. */
 const SUM_BYTES = 9
@@ -14,7 +15,7 @@ export const ENTRY_PATH = /^[\da-f]{16}\/[\da-f]{2}\/[\da-f]{38}$/
 
 export type FileHead = Header & Address
 
-function folderOf(collection: string): string {
+export function folderOf(collection: string): string {
   return nameFor(collection).slice(0, 16)
 }
 
@@ -43,11 +44,8 @@ export class EntryFiles {
   }
 
   read(path: string): StoredEntry | 'damaged' | undefined {
-    const file = join(this.root, path)
     // Asking first is several times cheaper than the exception for a missing file.
-    const bytes =
-      this.#disk.statSync(file, { throwIfNoEntry: false }) &&
-      ifPresent(() => this.#disk.readFileSync(file))
+    const bytes = this.stat(path) && ifPresent(() => this.#disk.readFileSync(join(this.root, path)))
     if (!bytes) return undefined
     const record = bytes.subarray(SUM_BYTES)
     return (bytes.toString('latin1', 0, SUM_BYTES) === sumOf(record) && unpack(record)) || 'damaged'
@@ -72,18 +70,30 @@ export class EntryFiles {
 
   /** The entries of one collection or of all, starting anywhere. */
   *paths(collection?: string): Generator<string> {
+    for (const fan of this.fans(collection)) yield* this.pathsIn(fan)
+  }
+
+  /** The folders that the entries of one collection, or of all, are spread over. */
+  *fans(collection?: string): Generator<string> {
     const folders =
       collection === undefined ? this.#list('', /^[\da-f]{16}$/) : [folderOf(collection)]
     for (const folder of folders) {
-      for (const fan of this.#list(folder, /^[\da-f]{2}$/)) {
-        const inner = `${folder}/${fan}`
-        for (const name of this.#list(inner, /^[\da-f]{38}$/)) yield `${inner}/${name}`
-      }
+      for (const fan of this.#list(folder, /^[\da-f]{2}$/)) yield `${folder}/${fan}`
     }
   }
 
-  sizeOf(path: string): number {
-    return this.#disk.statSync(join(this.root, path), { throwIfNoEntry: false })?.size ?? 0
+  pathsIn(fan: string): string[] {
+    return this.#list(fan, /^[\da-f]{38}$/).map((name) => `${fan}/${name}`)
+  }
+
+  stat(path: string): Stats | undefined {
+    return this.#disk.statSync(join(this.root, path), { throwIfNoEntry: false })
+  }
+
+  /** Does nothing if the file is missing or is another user's. */
+  setTime(path: string, milliseconds: number): void {
+    const seconds = milliseconds / 1000
+    bestEffort(() => this.#disk.utimesSync(join(this.root, path), seconds, seconds))
   }
 
   #list(folder: string, pattern: RegExp): string[] {

@@ -35,10 +35,13 @@ export class Journal {
   readonly #temporaries: string
   readonly #path: string
   readonly #durable: boolean
+  readonly #onChange: (path: string) => void
   /** The staging folder as last seen. Its name is never used again after it has been deleted. */
   #staging: string | undefined
 
-  constructor(disk: Disk, root: string, durable: boolean) {
+  /** `onChange` is told the path of each entry that is about to be written or removed. */
+  constructor(disk: Disk, root: string, durable: boolean, onChange: (path: string) => void) {
+    this.#onChange = onChange
     this.#disk = disk
     this.#root = root
     this.#temporaries = join(root, 'drafts')
@@ -91,6 +94,7 @@ export class Journal {
   /** Removes one entry, with no sync. Folders go with their last entry. */
   remove(path: string): void {
     const file = join(this.#root, path)
+    this.#onChange(path)
     this.#unlink(file)
     const fan = dirname(file)
     const removeFolder = (folder: string): boolean => bestEffort(() => this.#disk.rmdirSync(folder))
@@ -126,6 +130,7 @@ export class Journal {
   #apply([path, temporary]: Step): void {
     const target = join(this.#root, path)
     const fan = dirname(target)
+    this.#onChange(path)
     if (temporary === null) this.remove(path)
     else this.#put(join(this.#temporaries, temporary), target)
     this.#sync(fan, dirname(fan), this.#root)

@@ -3,7 +3,7 @@ const GROUPS = [...LISTS, 'atomic', 'groups']
 
 /** What each backend is expected to declare. The behaviour suite holds it to that. */
 export const CAPABILITIES = {
-  dir: [...GROUPS, 'transactions', 'listingChecks'],
+  dir: [...GROUPS, 'transactions', 'listingChecks', 'limits'],
   redis: [...GROUPS, 'transactions', 'listingChecks', 'watch'],
   'redis+cluster': [...GROUPS, 'watch'],
   memcached: ['storage', 'purge', 'atomic'],
