@@ -17,12 +17,14 @@ export function isLocation(target: Location | Backend): target is Location {
 
 /** One letter and a colon is a Windows drive. */
 const SCHEME = /^([a-z][a-z\d+.-]+):/i
+/** Starts the parameters. The one in `\\?\C:\`, a Windows path, does not. */
+const QUESTION = /\?(?!\\)/
 
 export function parseLocation(text: string): Location {
   if (text === '' || text.includes('\0')) throw invalid('The location', 'a path or a URL', text)
   if (/^:memory:($|\?)/.test(text)) return parseLocation(text.slice(1))
   const scheme = SCHEME.exec(text)?.[1]?.toLowerCase()
-  const question = text.indexOf('?')
+  const question = text.search(QUESTION)
   if (scheme === undefined && question >= 0) refuseParameters(text.slice(question + 1))
   if (scheme === undefined || question < 0) return { scheme, rest: text, options: {} }
 
@@ -51,7 +53,7 @@ function refuseParameters(query: string): void {
 
 /** What follows the scheme, for a backend that takes no parameters of its own. */
 export function pathOf(location: string): string {
-  const [path = '', query] = location.slice(location.indexOf(':') + 1).split('?')
+  const [path = '', query] = location.slice(location.indexOf(':') + 1).split(QUESTION)
   if (query !== undefined) {
     throw new CacheError(
       'INVALID_ARGUMENT',

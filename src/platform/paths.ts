@@ -6,13 +6,19 @@ import { asCacheError } from '../basics/errors.js'
 /** The absolute path for a `file:` URL, or for a path that may start with `~`. */
 export function resolvePath(path: string | { url: string }): string {
   if (typeof path === 'string') {
-    return resolve(/^~($|[/\\])/.test(path) ? join(homedir(), path.slice(1)) : path)
+    const absolute = resolve(/^~($|[/\\])/.test(path) ? join(homedir(), path.slice(1)) : path)
+    return withoutNamespace(absolute)
   }
   try {
     return fileURLToPath(path.url)
   } catch (error) {
     throw asCacheError(error, 'INVALID_ARGUMENT', 'The location is not the URL of a local file')
   }
+}
+
+/** Node's `realpath` fails on Windows paths like `\\?\C:\`. It adds that prefix itself where needed. */
+export function withoutNamespace(path: string): string {
+  return path.replace(/^\\\\[?.]\\(?=[a-z]:)/i, '').replace(/^\\\\[?.]\\UNC\\/i, '\\\\')
 }
 
 /** The path of `cache.db` in the folder where `system` expects the app `name` to keep its cache. */

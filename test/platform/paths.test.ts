@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { open, registerBackend } from '../../src/index.js'
-import { appCachePath } from '../../src/platform/paths.js'
+import { appCachePath, withoutNamespace } from '../../src/platform/paths.js'
 import { scratchFolders } from '../testing/scratch.js'
 
 const folder = scratchFolders()
@@ -29,4 +29,13 @@ test.runIf(process.platform === 'linux')('app: creates the store in the cache fo
 test('a scheme that a program registers as app wins', async () => {
   registerBackend('app', (location) => Promise.reject(new Error(`asked for ${location}`)))
   await expect(open('app:shop')).rejects.toThrow('asked for app:shop')
+})
+
+test.each([
+  ['\\\\?\\C:\\data\\cache.db', 'C:\\data\\cache.db'],
+  ['\\\\.\\d:\\cache.db', 'd:\\cache.db'],
+  ['\\\\?\\UNC\\host\\share\\cache.db', '\\\\host\\share\\cache.db'],
+  ['\\\\host\\share\\cache.db', '\\\\host\\share\\cache.db'],
+])('the Windows path %s is opened as %s', (path, plain) => {
+  expect(withoutNamespace(path)).toBe(plain)
 })
