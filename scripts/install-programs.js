@@ -4,6 +4,7 @@ import { ensureChromium } from './chromium.js'
 import { installMongod } from './mongodb.js'
 import { canInstall, findProgram, installPackages } from './system-packages.js'
 import { findMiniBrowser } from './webkit.js'
+import { installWindowsNode } from './wine.js'
 
 /** Debian's packages, each with a check that it is installed. */
 const DEBIAN_PACKAGES = {
@@ -18,7 +19,7 @@ const DEBIAN_PACKAGES = {
 }
 
 /** Functions that install everything else. Each does nothing if its program is already there. */
-const INSTALLERS = [ensureChromium, installMongod]
+const INSTALLERS = [ensureChromium, installMongod, installWindowsNode]
 
 const missing = Object.keys(DEBIAN_PACKAGES).filter((name) => !DEBIAN_PACKAGES[name]())
 if (canInstall()) installPackages(missing)

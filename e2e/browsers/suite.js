@@ -1,36 +1,8 @@
-// A minimal test runner for the behaviour suite, with Vitest's matchers. It is bundled for the page.
-import { chai, JestAsymmetricMatchers, JestChaiExpect, JestExtend } from '@vitest/expect'
+// Runs the behaviour suite on the page's entry point. It is bundled for the page.
+import * as runner from '../support/suite-runner.js'
 
-for (const plugin of [JestExtend, JestChaiExpect, JestAsymmetricMatchers]) chai.use(plugin)
-
-/** Runs the suite on the page's entry point. Returns the number that passed, and the failures. */
 export async function runSuite(capabilities) {
   const { behaviourSuite } = await import('/dist/browser/testing.js')
-  const names = new WeakMap()
-  const openAt = async (name, options) => {
-    const store = await isocache.open(name, options)
-    names.set(store, name)
-    return store
-  }
-  const path = []
-  const tests = []
-  const it = (name, body) => tests.push({ name: [...path, name].join(' > '), body })
-  behaviourSuite({
-    name: 'IndexedDB',
-    capabilities,
-    open: (options) => openAt(crypto.randomUUID(), options),
-    reopen: (first, options) => openAt(names.get(first), options),
-    describe(name, body) {
-      path.push(name)
-      body()
-      path.pop()
-    },
-    it: Object.assign(it, { skip() {} }),
-    expect: chai.expect,
-  })
-  const failures = []
-  for (const { name, body } of tests) {
-    await body().catch((error) => failures.push(`${name}: ${error}`))
-  }
-  return { passed: tests.length - failures.length, failures }
+  const fresh = () => crypto.randomUUID()
+  return runner.runSuite({ behaviourSuite, open: isocache.open, fresh, capabilities })
 }
