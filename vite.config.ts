@@ -3,7 +3,7 @@ import { fileURLToPath } from 'node:url'
 import { playwright } from '@vitest/browser-playwright'
 import { defineConfig, type ViteUserConfig } from 'vitest/config'
 import { launchOptions } from './scripts/chromium.js'
-import { codeSplitting } from './scripts/chunks.js'
+import { asciiOnly, codeSplitting } from './scripts/chunks.js'
 import * as nodeGlobals from './src/platform/node-globals.js'
 
 const manifest = JSON.parse(readFileSync(new URL('package.json', import.meta.url), 'utf8'))
@@ -69,6 +69,7 @@ function library(name: string): ViteUserConfig['build'] {
     rolldownOptions: {
       external: Object.keys(manifest.peerDependencies ?? {}),
       transform: { inject },
+      plugins: [asciiOnly()],
       preserveEntrySignatures: 'allow-extension',
       output: {
         entryFileNames: `[name].${extension}`,

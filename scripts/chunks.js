@@ -44,3 +44,20 @@ export function codeSplitting() {
   }
   return { includeDependenciesRecursively: false, groups: [{ name, debugName: 'core' }] }
 }
+
+/**
+ * A plugin that escapes all but ASCII in the file that has the WASM. One other character makes V8
+ * decode the whole file into a string of twice the size.
+ */
+export function asciiOnly() {
+  const escaped = (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`
+  return {
+    name: 'ascii-only',
+    generateBundle(_, files) {
+      for (const file of Object.values(files)) {
+        if (!file.moduleIds?.includes(source('backends/sqlite/engine/embedded/wasm.js'))) continue
+        file.code = file.code.replace(/[\u0080-\uffff]/g, escaped)
+      }
+    },
+  }
+}

@@ -24,7 +24,6 @@ export interface SqlJs {
   readonly _sqlite3_column_blob: Native
   readonly _sqlite3_column_bytes: Native
   readonly _sqlite3_column_double: Native
-  addFunction(callback: (...parameters: never[]) => number, signature: string): number
 }
 
 const SCRATCH_BYTES = 128 * 1024
@@ -32,6 +31,8 @@ const SCRATCH_BYTES = 128 * 1024
 /** A private instance of SQLite, and the way into its memory. */
 export class Engine {
   readonly api: SqlJs
+  /** What function pointers index. */
+  readonly table: WebAssembly.Table
   readonly #memory: WebAssembly.Memory
   #heap: Uint8Array
   #view: DataView
@@ -39,8 +40,9 @@ export class Engine {
   #scratchUsed = 0
   readonly #overflow: number[] = []
 
-  constructor(api: SqlJs, memory: WebAssembly.Memory) {
+  constructor(api: SqlJs, memory: WebAssembly.Memory, table: WebAssembly.Table) {
     this.api = api
+    this.table = table
     this.#memory = memory
     this.#heap = new Uint8Array(memory.buffer)
     this.#view = new DataView(memory.buffer)

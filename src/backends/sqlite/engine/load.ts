@@ -29,20 +29,23 @@ async function start(source: WasmSource | undefined, timeout: number): Promise<E
   }
   const module = source instanceof WebAssembly.Module ? source : await compile(source, timeout)
   let memory: unknown
+  let table: unknown
   const api = await new Promise((resolve, reject) => {
     startSqlJs({
       instantiateWasm(imports, done): void {
         WebAssembly.instantiate(module, imports)
           .then((instance) => {
-            memory = Object.values(instance.exports).find((it) => it instanceof WebAssembly.Memory)
-            if (!memory) throw new Error('it exports no memory')
+            const exported = Object.values(instance.exports)
+            memory = exported.find((it) => it instanceof WebAssembly.Memory)
+            table = exported.find((it) => it instanceof WebAssembly.Table)
+            if (!memory || !table) throw new Error('it exports no memory or no table')
             done(instance)
           })
           .catch((error) => reject(wrongWasm('is not the build that this release needs', error)))
       },
     }).then(resolve, reject)
   })
-  return new Engine(api as SqlJs, memory as WebAssembly.Memory)
+  return new Engine(api as SqlJs, memory as WebAssembly.Memory, table as WebAssembly.Table)
 }
 
 async function compile(

@@ -1,5 +1,6 @@
 /** Points SQLite's file access at JavaScript objects: an `sqlite3_vfs`, built in WASM memory. */
 import { CacheError } from '../../../basics/errors.js'
+import { addCallbacks, type Callback } from './callbacks.js'
 import type { Engine } from './engine.js'
 
 /** A database file as SQLite sees it. Journals and temporary tables stay in SQLite's memory. */
@@ -18,6 +19,7 @@ const NOTFOUND = 12
 const CANTOPEN = 14
 const IOERR_SHORT_READ = 522
 const OPEN_MAIN_DB = 0x100
+const IO_METHODS_VERSION = 1
 
 /** Byte offsets in `struct sqlite3_vfs` with 4-byte pointers (https://sqlite.org/c3ref/vfs.html). */
 const VFS = { zName: 16, xOpen: 24, xDelete: 28, xAccess: 32, xFullPathname: 36 }
@@ -40,24 +42,25 @@ export class Vfs {
     this.#engine = engine
     const vfs = this.#findDefault()
     const methods = this.#ioMethods()
-    const set = (field: number, signature: string, call: (...at: number[]) => number): void => {
-      const pointer = engine.api.addFunction(call, signature)
-      engine.view.setUint32(vfs + field, pointer, true)
+    const pointers = addCallbacks(engine.table, {
+      xOpen: plain('iiiii', (_vfs, _name, handle = 0, flags = 0, flagsOut = 0) => {
+        const file = flags & OPEN_MAIN_DB ? this.#opening : undefined
+        engine.view.setUint32(handle, file ? methods : 0, true)
+        if (!file) return CANTOPEN
+        this.#files.set(handle, file)
+        if (flagsOut) engine.view.setInt32(flagsOut, flags, true)
+        return OK
+      }),
+      xDelete: plain('iii', () => OK),
+      xAccess: plain('iiii', (_vfs, _name, _flags, exists = 0) => this.#answerZero(exists)),
+      xFullPathname: plain('iiii', (_vfs, name = 0, _room, out = 0) => {
+        engine.heap.copyWithin(out, name, engine.heap.indexOf(0, name) + 1)
+        return OK
+      }),
+    })
+    for (const [name, pointer] of Object.entries(pointers)) {
+      engine.view.setUint32(vfs + VFS[name as keyof typeof pointers], pointer, true)
     }
-    set(VFS.xOpen, 'iiiiii', (_vfs, _name, handle = 0, flags = 0, flagsOut = 0) => {
-      const file = flags & OPEN_MAIN_DB ? this.#opening : undefined
-      engine.view.setUint32(handle, file ? methods : 0, true)
-      if (!file) return CANTOPEN
-      this.#files.set(handle, file)
-      if (flagsOut) engine.view.setInt32(flagsOut, flags, true)
-      return OK
-    })
-    set(VFS.xDelete, 'iiii', () => OK)
-    set(VFS.xAccess, 'iiiii', (_vfs, _name, _flags, exists = 0) => this.#answerZero(exists))
-    set(VFS.xFullPathname, 'iiiii', (_vfs, name = 0, _room, out = 0) => {
-      engine.heap.copyWithin(out, name, engine.heap.indexOf(0, name) + 1)
-      return OK
-    })
   }
 
   /** Opens a connection to `file`, or to nothing but memory. */
@@ -95,53 +98,51 @@ export class Vfs {
     throw new CacheError('UNSUPPORTED', 'This build of sql.js has no default VFS where expected.')
   }
 
-  /** An `sqlite3_io_methods` of version 1 (https://sqlite.org/c3ref/io_methods.html). */
+  /** An `sqlite3_io_methods` (https://sqlite.org/c3ref/io_methods.html). */
   #ioMethods(): number {
     const engine = this.#engine
-    const plain = (signature: string, call: (...at: number[]) => number): number =>
-      engine.api.addFunction(call, signature)
     // An exception must not unwind through SQLite's frames.
     const onFile = <A extends unknown[]>(
-      signature: string,
+      parameters: string,
       call: (file: VirtualFile, ...rest: A) => number | undefined,
-    ): number =>
-      engine.api.addFunction((handle: number, ...rest: unknown[]) => {
+    ): Callback =>
+      plain(parameters, (handle = 0, ...rest: unknown[]) => {
         try {
           return call(this.#files.get(handle) as VirtualFile, ...(rest as A)) ?? OK
         } catch (error) {
           this.#failure = error
           return IOERR
         }
-      }, signature)
+      })
 
-    const nothingToDo = plain('iii', () => OK)
-    const fields = Object.values({
-      iVersion: 1,
-      xClose: plain('ii', (handle = 0) => (this.#files.delete(handle) ? OK : IOERR)),
-      xRead: onFile('iiiij', (file, to: number, length: number, offset: bigint) => {
+    const nothingToDo = plain('ii', () => OK)
+    const pointers = addCallbacks(engine.table, {
+      xClose: plain('i', (handle = 0) => (this.#files.delete(handle) ? OK : IOERR)),
+      xRead: onFile('iiij', (file, to: number, length: number, offset: bigint) => {
         file.read(Number(offset), engine.heap.subarray(to, to + length))
         return Number(offset) + length > file.size ? IOERR_SHORT_READ : OK
       }),
-      xWrite: onFile('iiiij', (file, from: number, length: number, offset: bigint) => {
+      xWrite: onFile('iiij', (file, from: number, length: number, offset: bigint) => {
         file.write(Number(offset), engine.heap.subarray(from, from + length))
         return OK
       }),
-      xTruncate: onFile('iij', (file, size: bigint) => {
+      xTruncate: onFile('ij', (file, size: bigint) => {
         file.truncate(Number(size))
         return OK
       }),
       xSync: nothingToDo,
-      xFileSize: onFile('iii', (file, out: number) => {
+      xFileSize: onFile('ii', (file, out: number) => {
         engine.view.setBigInt64(out, BigInt(file.size), true)
         return OK
       }),
       xLock: nothingToDo,
       xUnlock: nothingToDo,
-      xCheckReservedLock: plain('iii', (_handle, out = 0) => this.#answerZero(out)),
-      xFileControl: plain('iiii', () => NOTFOUND),
-      xSectorSize: plain('ii', () => 512),
-      xDeviceCharacteristics: plain('ii', () => 0),
+      xCheckReservedLock: plain('ii', (_handle, out = 0) => this.#answerZero(out)),
+      xFileControl: plain('iii', () => NOTFOUND),
+      xSectorSize: plain('i', () => 512),
+      xDeviceCharacteristics: plain('i', () => 0),
     })
+    const fields = [IO_METHODS_VERSION, ...Object.values(pointers)]
     const methods = engine.allocate(fields.length * 4)
     for (const [index, field] of fields.entries()) {
       engine.view.setUint32(methods + index * 4, field, true)
@@ -153,4 +154,8 @@ export class Vfs {
     this.#engine.view.setInt32(out, 0, true)
     return OK
   }
+}
+
+function plain(parameters: string, call: (...at: number[]) => number): Callback {
+  return { parameters, call }
 }

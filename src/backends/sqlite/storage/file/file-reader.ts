@@ -103,7 +103,7 @@ export class FileReader {
   /** A cheaper `poll` for a writer that nobody has come after: whether the files are as it left them. */
   protected isUndisturbed(): boolean {
     if (this.#outdated || !this.log.isFollowed) return false
-    if (performance.now() >= this.#identityDueAt) return false
+    if (elapsed() >= this.#identityDueAt) return false
     try {
       return !this.database.change() && this.log.isAsLeft
     } catch (error) {
@@ -200,7 +200,7 @@ export class FileReader {
 
   /** Whether somebody deleted, replaced or overwrote one of the files. */
   #hasMoved(): boolean {
-    const now = performance.now()
+    const now = elapsed()
     if (now < this.#identityDueAt) return false
     const writing = this.#identityDueAt === 0
     this.#identityDueAt = now + IDENTITY_INTERVAL
@@ -224,5 +224,8 @@ export class FileReader {
     return checkpointing
   }
 }
+
+/** The first use of `performance` loads modules that a script which only reads can do without. */
+const elapsed = (): number => process.uptime() * 1000
 
 const brokenLog = (at: number): Error => damaged(`its log is broken at byte ${at}`)
