@@ -16,7 +16,7 @@ import { webkit } from './webkit.js'
 export const BROWSERS = [chromium, firefox, webkit]
 
 /** The entry points, by the file that each is in `dist/browser`. */
-export const ENTRY_POINTS = { isocache: 'index.js' }
+export const ENTRY_POINTS = { isocache: 'index.js', 'isocache/lite': 'lite.js' }
 
 const PAGE = `${BLANK_PAGE}<body><script src="/page.js"></script>`
 const PAGE_SCRIPT = readFileSync(new URL('page.js', import.meta.url), 'utf8')

@@ -1,22 +1,13 @@
 import { fileURLToPath } from 'node:url'
 import { expect, test } from '@playwright/test'
 import { build } from 'esbuild'
+import { LITE, SQLITE } from '../../test/testing/capabilities.js'
 import { send } from '../support/server.js'
 import { firefox } from './firefox.js'
 import { describeEach } from './harness.js'
 import { webkit } from './webkit.js'
 
-const COMMON = [
-  'storage',
-  'listing',
-  'purge',
-  'atomic',
-  'groups',
-  'watch',
-  'limits',
-  'transactions',
-]
-const CAPABILITIES = { isocache: [...COMMON, 'listingChecks', 'sync', 'snapshot'] }
+const CAPABILITIES = { isocache: SQLITE, 'isocache/lite': LITE }
 
 async function bundleRunner(): Promise<string> {
   const { outputFiles } = await build({

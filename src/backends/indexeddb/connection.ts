@@ -62,9 +62,10 @@ export class IdbConnection {
           else if (!(await this.#connect(create))) return undefined
         }
         const options = { durability: this.#durability }
-        transaction = new Transaction(
-          this.#database.transaction(this.#schema.stores, mode, options),
-          () => this.run('readonly', false, (later) => promisifyRequest(later.store().getKey(0))),
+        const native = this.#database.transaction(this.#schema.stores, mode, options)
+        native.addEventListener('abort', () => releaseRefusedSpace(native))
+        transaction = new Transaction(native, () =>
+          this.run('readonly', false, (later) => promisifyRequest(later.store().getKey(0))),
         )
         return await transaction.unlessInterrupted(work(transaction))
       } catch (cause) {
@@ -131,14 +132,14 @@ export class IdbConnection {
   }
 
   /** idb-keyval's `createStore` always creates, and cannot close another program's database. */
-  async #open(create: boolean, version?: number): Promise<IDBDatabase | undefined> {
+  async #open(create: boolean): Promise<IDBDatabase | undefined> {
     if (typeof indexedDB === 'undefined') {
       const advice = platform.files
         ? `If this is a server render, open 'app:${this.#name}': a file here, IndexedDB in a browser.`
         : "In an edge runtime, open 'memory:' from 'isocache/lite'."
       throw new CacheError('UNAVAILABLE', `This runtime has no IndexedDB. ${advice}`)
     }
-    const request = indexedDB.open(this.#name, version)
+    const request = indexedDB.open(this.#name)
     let declined = false
     request.onupgradeneeded = (): void => {
       declined = !create
@@ -153,9 +154,12 @@ export class IdbConnection {
     if (!database) return undefined
     const names = database.objectStoreNames
     if (this.#schema.stores.every((name) => names.contains(name))) return database
+    // Whoever opens a new name without handling `upgradeneeded` leaves an empty database. Asking to
+    // delete it before closing means that no other tab can have replaced it in between.
+    const isEmpty = names.length === 0 && database.version === 1
+    const deleting = isEmpty && create && promisifyRequest(indexedDB.deleteDatabase(this.#name))
     database.close()
-    // A page that misses `upgradeneeded` leaves a database with no object stores.
-    if (names.length === 0) return create ? this.#open(true, database.version + 1) : undefined
+    if (isEmpty) return deleting ? deleting.then(() => this.#open(true)) : undefined
     throw new CacheError(
       'NOT_A_CACHE',
       `${this.label} belongs to another program or another engine. ` +
@@ -171,5 +175,21 @@ export class IdbConnection {
       if (this.#database === database) this.close()
       this.#onDropped()
     }
+  }
+}
+
+/**
+ * In a private window, Chromium counts the space of a refused write as used until a transaction
+ * commits. One that only deletes always may, so this deletes a key that does not exist.
+ */
+function releaseRefusedSpace({ db, error, objectStoreNames }: IDBTransaction): void {
+  if (error?.name !== 'QuotaExceededError') return
+  try {
+    const name = objectStoreNames[0] as string
+    const transaction = db.transaction(name, 'readwrite')
+    transaction.objectStore(name).delete(-Infinity)
+    transaction.commit()
+  } catch {
+    // The connection has been closed.
   }
 }

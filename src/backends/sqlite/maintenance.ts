@@ -18,10 +18,14 @@ export class Maintenance {
     this.#writer = writer
   }
 
-  async compact(): Promise<void> {
+  async deleteSetAside(): Promise<void> {
     const { storage } = this.#replica
-    // First, and on its own, since the rest needs space.
     await this.#writer.submit({ exclusive: true, plan: () => storage.deleteSetAside?.() })
+  }
+
+  async compact(): Promise<void> {
+    // First, and on its own, since the rest needs space.
+    await this.deleteSetAside()
     for (let more = true; more; ) {
       more = await this.#exclusive(({ tables: { db } }) => {
         db.exec(`DELETE FROM history; PRAGMA incremental_vacuum(${COMPACT_STEP})`)

@@ -277,6 +277,10 @@ export class SqliteBackend implements Backend {
 
   #purge(query: Query, submit: Submit): Awaitable<string[]> {
     const { collection, prefix, tag, limit = Infinity } = query
+    const isClear = query.scope === '' && tag === undefined
+    if (isClear && this.#replica.storage.mayHaveSetAside) {
+      this.#maintenance.deleteSetAside().catch(this.#options.report)
+    }
     const steps: string[][] = []
     let left = limit
     const purging = repeat(() => {

@@ -34,6 +34,8 @@ export interface Storage extends Image {
   readonly logSize: number
   /** A browser's quota has refused a write. A checkpoint of size 0 erases all, and needs no room. */
   readonly full?: boolean
+  /** `clear` should delete stores that were set aside, since a browser's user has no other way. */
+  readonly mayHaveSetAside?: boolean
   /** It seems to have been deleted, and taking the lock would put something back in its place. */
   readonly gone?: boolean
 

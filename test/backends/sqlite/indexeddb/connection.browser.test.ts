@@ -116,6 +116,13 @@ test('another program’s database is refused, left as it is, and not held open'
   upgrading.result.close()
 })
 
+test('a database with no object stores becomes a new store', async () => {
+  const name = crypto.randomUUID()
+  ;(await promisifyRequest(indexedDB.open(name))).close()
+  const visit = async () => (await openStore(name)).store.incr('n')
+  expect((await Promise.all([visit(), visit(), visit()])).sort()).toEqual([1, 2, 3])
+})
+
 describe('readOnly', () => {
   test('follows a writer, refuses writes, and starts no write transaction', async () => {
     const { store: writer, name } = await openStore()

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest'
-import { dump, openStore, spy, tamper } from './database.js'
+import { dump, failNextWrite, MIB, openStore, spy, tamper } from './database.js'
 
 /** A store with a checkpoint and a log, damaged by `change`. */
 async function damagedStore(change) {
@@ -17,6 +17,15 @@ async function damagedStore(change) {
   })
   await tamper(name, change)
   return { name, before: await dump(name) }
+}
+
+/** The keys that are not the live store's. */
+async function leftovers(name) {
+  const items = await dump(name)
+  const { segments } = items[0].value
+  return items
+    .map(({ key }) => key)
+    .filter((key) => typeof key !== 'number' && !segments.includes(key))
 }
 
 const overwritePages = (wanted) => (objects, stored) => {
@@ -93,13 +102,68 @@ test('stores that find the same damage set it aside once, and keep each other’
   expect(aside).toHaveLength(4)
 })
 
-test('open fails, and loses nothing, when there is no room to set a store aside', async () => {
-  const { name, before } = await damagedStore(DAMAGE['a missing segment'])
+test('a damaged store is deleted if there is no space to set it aside', async () => {
+  const { name } = await damagedStore(DAMAGE['a missing segment'])
   spy(IDBObjectStore.prototype, 'put').mockImplementation(() => {
     throw new DOMException('No room.', 'QuotaExceededError')
   })
-  await expect(openStore(name)).rejects.toMatchObject({ code: 'QUOTA' })
-  expect(await dump(name)).toEqual(before)
+  const { store, errors } = await openStore(name)
+  await store.set('new', 1)
+  expect(errors).toEqual(['CORRUPT', 'QUOTA'])
+  expect(await leftovers(name)).toEqual([])
+  expect(await (await openStore(name)).store.keys()).toEqual(['new'])
+})
+
+describe('a store that was set aside', () => {
+  test.each([
+    ['clear', (store) => store.clear()],
+    ['compact', (store) => store.compact()],
+    [
+      'a write that the quota refuses',
+      async (store) => {
+        const refusal = new DOMException('No room.', 'QuotaExceededError')
+        spy(IDBTransaction.prototype, 'error', 'get').mockReturnValue(refusal)
+        failNextWrite()
+        await expect(store.set('refused', 1)).rejects.toMatchObject({ code: 'QUOTA' })
+        await store.set('accepted', 1)
+      },
+    ],
+  ])('is deleted by %s on a later visit', async (_, action) => {
+    const { name } = await damagedStore(DAMAGE['a missing head'])
+    const first = await openStore(name)
+    await first.store.collection('other').set('large', new Uint8Array(9 * MIB))
+    await first.store.close()
+    const { store, errors } = await openStore(name)
+    await store.deleteWhere({ prefix: 'a' })
+    expect(await leftovers(name)).not.toEqual([])
+    await action(store)
+    expect([await leftovers(name), errors]).toEqual([[], []])
+    const { store: reopened } = await openStore(name)
+    expect(await reopened.collection('other').get('large')).toHaveLength(9 * MIB)
+  })
+
+  test('is deleted when there are three newer ones', async () => {
+    const { store, name } = await openStore()
+    for (let round = 0; round < 5; round++) {
+      await store.set('round', round)
+      await tamper(name, (objects, { records }) => objects.add('junk', records.at(-1).key + 1))
+      await store.set('after', round)
+    }
+    const keys = await leftovers(name)
+    expect(new Set(keys.filter(Array.isArray).map(([name]) => name)).size).toBe(3)
+    expect(keys.filter((key) => typeof key === 'string')).toHaveLength(3)
+  })
+})
+
+test.each(['NotReadableError', 'NotFoundError'])('a %s that passes is not damage', async (type) => {
+  const { store: first, name } = await openStore()
+  await first.setMany(Array.from({ length: 500 }, (_, at) => [`key ${at}`, 'x'.repeat(5000)]))
+  await first.close()
+  const reads = spy(Blob.prototype, 'arrayBuffer')
+  for (let count = 0; count < 3; count++) reads.mockRejectedValueOnce(new DOMException('', type))
+  const { store, errors } = await openStore(name)
+  expect(reads).toHaveBeenCalledTimes(4)
+  expect([await store.count(), errors]).toEqual([500, []])
 })
 
 describe('a newer format', () => {

@@ -9,6 +9,7 @@ import { MemoryCopy } from '../memory-copy.js'
 import type { LogDelta, Pages, Storage } from '../storage.js'
 import * as layout from './layout.js'
 import { lastKey, NOTHING, type Stored } from './layout.js'
+import { deleteSetAside, moveAside } from './set-aside.js'
 
 interface Lock {
   transaction: Transaction
@@ -31,6 +32,7 @@ interface Quarantine {
 export class IdbStorage extends MemoryCopy implements Storage {
   readonly label: string
   full = false
+  mayHaveSetAside = false
   protected contents = NOTHING
   readonly #report: (error: CacheError) => void
   readonly #connection: IdbConnection
@@ -92,11 +94,11 @@ export class IdbStorage extends MemoryCopy implements Storage {
       const transaction = (await this.#begin('readwrite', true)) as Transaction
       this.#lock = { transaction, release, before: this.contents, written: false }
       if (this.#quarantine) await this.#moveAside(this.#quarantine)
-    } catch (error) {
+    } catch (cause) {
+      const error = this.#connection.toCacheError(cause)
       this.#lock?.transaction.abort()
-      this.#lock = undefined
-      release()
-      throw this.#connection.toCacheError(error)
+      this.#release(release, error)
+      throw error
     }
   }
 
@@ -119,6 +121,7 @@ export class IdbStorage extends MemoryCopy implements Storage {
 
   async unlock(): Promise<void> {
     const { transaction, release, before, written } = this.#lock as Lock
+    let failure: CacheError | undefined
     try {
       if (written) this.#peers.announce()
       const committed = transaction.commit()
@@ -129,13 +132,12 @@ export class IdbStorage extends MemoryCopy implements Storage {
       // Our own watchers have yet to hear that the store is gone.
       if (this.size === 0) this.#refresh()
     } catch (cause) {
-      const error = this.#connection.toCacheError(cause)
-      this.full ||= hasCode(error, 'QUOTA')
+      failure = this.#connection.toCacheError(cause)
+      this.full ||= hasCode(failure, 'QUOTA')
       this.#show(before)
-      throw error
+      throw failure
     } finally {
-      this.#lock = undefined
-      release()
+      this.#release(release, failure)
     }
   }
 
@@ -153,11 +155,20 @@ export class IdbStorage extends MemoryCopy implements Storage {
     const name = `damaged-${new Date().toISOString()}`
     this.#show(NOTHING)
     this.#quarantine = { stored, name }
+    this.mayHaveSetAside = true
     this.remains = stored.readable ?? stored
     this.lock()
       .then(() => this.unlock())
       .catch(this.#report)
     return `the keys that start with "${name}" in the same database`
+  }
+
+  deleteSetAside(): void {
+    this.remains = undefined
+    this.#write((store) => {
+      deleteSetAside(store, this.contents)
+      return this.contents
+    })
   }
 
   async close(): Promise<void> {
@@ -176,6 +187,25 @@ export class IdbStorage extends MemoryCopy implements Storage {
       release = resolve
     })
     return previous.then(() => release)
+  }
+
+  /** Ends a write. At the quota, the store in use comes before those that were set aside. */
+  #release(release: () => void, failure: CacheError | undefined): void {
+    this.#lock = undefined
+    if (!hasCode(failure, 'QUOTA') || !this.mayHaveSetAside) release()
+    else this.#makeSpace().catch(this.#report).finally(release)
+  }
+
+  async #makeSpace(): Promise<void> {
+    const transaction = await this.#begin('readwrite', false)
+    if (!transaction) return
+    // There may not even be the space to set a damaged store aside.
+    if (this.#quarantine) layout.erase(transaction.store())
+    else if (!this.contents.problem) deleteSetAside(transaction.store(), this.contents)
+    this.#peers.announce()
+    await transaction.commit().catch((error) => {
+      throw this.#connection.toCacheError(error)
+    })
   }
 
   readonly #refresh = (): void => {
@@ -202,6 +232,7 @@ export class IdbStorage extends MemoryCopy implements Storage {
       return { transaction, stored: await this.#catchUp(transaction) }
     })
     this.#show(begun?.stored ?? NOTHING)
+    if (begun?.stored.hasSetAside) this.mayHaveSetAside = true
     return begun?.transaction
   }
 
@@ -237,8 +268,6 @@ export class IdbStorage extends MemoryCopy implements Storage {
   #moveAside({ stored, name }: Quarantine): Promise<void> {
     const lock = this.#lock as Lock
     lock.written = true
-    return lock.transaction.unlessInterrupted(
-      layout.moveAside(lock.transaction.store(), stored, name),
-    )
+    return lock.transaction.unlessInterrupted(moveAside(lock.transaction.store(), stored, name))
   }
 }

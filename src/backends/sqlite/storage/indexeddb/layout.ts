@@ -42,6 +42,8 @@ export interface Stored extends Contents {
   readonly readable?: Contents
   /** The keys of the log whose values the browser has lost. */
   readonly lost?: readonly number[]
+  /** Loading it found stores that were set aside. */
+  readonly hasSetAside?: boolean
 }
 
 export const NOTHING: Stored = checkpointed(0, 0, new Map())
@@ -51,7 +53,10 @@ export function lastKey({ head, records }: Stored): number {
 }
 
 /** Numbers sort before all other keys. */
-const logAfter = (key: number): IDBKeyRange => IDBKeyRange.bound(key, Infinity, true)
+export const logAfter = (key: number): IDBKeyRange => IDBKeyRange.bound(key, Infinity, true)
+
+/** Arrays sort after all other keys. */
+export const setAsideKeys = (): IDBKeyRange => IDBKeyRange.lowerBound([])
 
 function checkpointed(head: number, size: number, segments: Segments): Stored {
   return { head, size, segments, pages: assemble(segments, size), records: [], logSize: 0 }
@@ -86,9 +91,10 @@ export async function catchUp(
 
 async function load(transaction: Transaction, known: Stored): Promise<Stored> {
   const store = transaction.store()
-  const [keys, all] = await Promise.all([
+  const [keys, all, setAsideKey] = await Promise.all([
     promisifyRequest(store.getAllKeys(logAfter(0))) as Promise<number[]>,
     unlessLost(store.getAll(logAfter(0))),
+    promisifyRequest(store.getKey(setAsideKeys())),
   ])
   const [first] = keys
   if (first === undefined) return NOTHING
@@ -118,7 +124,7 @@ async function load(transaction: Transaction, known: Stored): Promise<Stored> {
     if (lost.length > 0 || keys.at(-1) !== first + records.length) {
       throw damaged('part of its log is missing')
     }
-    return identified(stored)
+    return { ...identified(stored), hasSetAside: setAsideKey !== undefined }
   } catch (error) {
     if (error instanceof CacheError)
       return { ...NOTHING, head: first, problem: error, lost, readable }
@@ -126,7 +132,7 @@ async function load(transaction: Transaction, known: Stored): Promise<Stored> {
   }
 }
 
-function isHead(item: Partial<Head> | undefined): item is Head {
+export function isHead(item: Partial<Head> | undefined): item is Head {
   const { format, size, segments } = item ?? {}
   const named = Array.isArray(segments) && segments.every((key) => typeof key === 'string')
   return named && format === FORMAT_VERSION && Number.isSafeInteger(size)
@@ -150,7 +156,7 @@ export function checkpoint(
   changed: Pages,
   size: number,
 ): Stored {
-  if (size === 0) return erase(store, stored)
+  if (size === 0) return erase(store)
   const before = stored.segments
   const segments = repack(before, stored.pages, changed, size)
   // A new store starts anywhere, so that no tab takes it for the one that it knew by that name.
@@ -164,24 +170,11 @@ export function checkpoint(
 }
 
 /** Deleting is all that a browser allows at its quota. */
-function erase(store: IDBObjectStore, { segments }: Stored): Stored {
-  for (const key of [logAfter(0), ...segments.keys()]) store.delete(key)
+export function erase(store: IDBObjectStore): Stored {
+  store.clear()
   return NOTHING
 }
 
 export async function hasHead(store: IDBObjectStore, { head }: Stored): Promise<boolean> {
   return (await promisifyRequest(store.getKey(logAfter(0)))) === head
-}
-
-/** Moves the log under `name`. Its segments stay where they are, so this needs little room. */
-export async function moveAside(
-  store: IDBObjectStore,
-  { lost }: Stored,
-  name: string,
-): Promise<void> {
-  const all = (await promisifyRequest(store.getAllKeys(logAfter(0)))) as number[]
-  const keys = all.filter((key) => !lost?.includes(key))
-  const items = await Promise.all(keys.map((key) => promisifyRequest(store.get(key))))
-  store.delete(logAfter(0))
-  for (const [position, key] of keys.entries()) store.put(items[position], [name, key])
 }

@@ -4,6 +4,7 @@
  * and a checkpoint still writes little more than it changed.
  */
 import { randomId } from '../../../../basics/bytes.js'
+import { sleep } from '../../../../basics/time.js'
 import { PAGE_SIZE, type Pages } from '../storage.js'
 
 export interface Segment {
@@ -28,15 +29,22 @@ export function toStored(segment: Segment): object {
   return chromium && large ? { ...segment, bytes: new Blob([segment.bytes]) } : segment
 }
 
+/** The pauses before a Blob is read again. Chromium fails a read when it is short of memory too. */
+const RETRY_DELAYS = [20, 100, 400, 1500]
+
 /** A Blob whose file the browser has lost stays a Blob, which {@link isWhole} rejects. */
 export async function fromStored(stored: Segment): Promise<Segment> {
   const bytes: unknown = stored?.bytes
   if (!(bytes instanceof Blob)) return stored
-  try {
-    return { ...stored, bytes: await bytes.arrayBuffer() }
-  } catch (error) {
-    if (/^Not(Found|Readable)Error$/.test((error as Error).name)) return stored
-    throw error
+  for (let attempt = 0; ; attempt++) {
+    try {
+      return { ...stored, bytes: await bytes.arrayBuffer() }
+    } catch (error) {
+      if (!/^Not(Found|Readable)Error$/.test((error as Error).name)) throw error
+      const delay = RETRY_DELAYS[attempt]
+      if (delay === undefined) return stored
+      await sleep(delay)
+    }
   }
 }
 
