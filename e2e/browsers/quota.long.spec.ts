@@ -29,12 +29,7 @@ describeEach(
         tab.evaluate(() => cache.set('a', noise(400_000)).catch(({ code }) => code))
       await expect.poll(write, { timeout: 60_000 }).toBeUndefined()
     })
-  },
-  [chromium, firefox],
-)
 
-describeEach(
-  ({ launch }) => {
     test('small writes work after a private window has refused a large one', async () => {
       const [tab] = (await launch({ private: true, quota: 2e6 })).tabs
       await tab.open(PATIENT)
@@ -47,5 +42,25 @@ describeEach(
       expect(outcome).toEqual({ code: 'QUOTA', keys: ['after', 'before'] })
     })
   },
-  [chromium],
+  // WebKitGTK has no setting for its quota.
+  [chromium, firefox],
 )
+
+describeEach(({ tabs }) => {
+  test('a write is rejected whole if any of its requests fails', async () => {
+    const [tab, other] = await tabs()
+    await tab.open(PATIENT)
+    const code = await tab.evaluate(() => {
+      const { add } = IDBObjectStore.prototype
+      IDBObjectStore.prototype.add = function (...rest) {
+        // The second of these fails, as a request does at the quota, and is not the last.
+        for (const value of [1, 2]) add.call(this, value, 'twice')
+        return add.apply(this, rest)
+      }
+      return cache.set('a', noise(2e6)).catch(({ code }) => code)
+    })
+    expect(code).toBe('UNAVAILABLE')
+    await other.open(PATIENT)
+    expect(await other.evaluate(async () => [await cache.keys(), errors])).toEqual([[], []])
+  })
+})

@@ -9,7 +9,9 @@ const TYPES = { '.html': 'text/html', '.js': 'text/javascript', '.wasm': 'applic
 export const html = (head: string) =>
   `<!doctype html><html lang="en"><title>App</title>${head}<body>`
 
-export function serveFolder(folder: string, headers = {}) {
+export const serveFolder = (folder: string, headers = {}) => serve(routesOf(folder, headers))
+
+export function routesOf(folder: string, headers = {}) {
   const files = readdirSync(folder, { recursive: true, encoding: 'utf8' })
   const routes = files
     .filter((file) => extname(file) in TYPES)
@@ -20,7 +22,7 @@ export function serveFolder(folder: string, headers = {}) {
           .writeHead(200, { 'content-type': TYPES[extname(file)], ...headers })
           .end(readFileSync(join(folder, file))),
     ])
-  return serve(Object.fromEntries(routes))
+  return Object.fromEntries(routes)
 }
 
 /** What the page shows. It fails if the page throws, or asks anything of another origin. */

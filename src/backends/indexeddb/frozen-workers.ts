@@ -3,13 +3,12 @@
  * inside a transaction. Chromium evicts such a page when another has to wait. The others need help.
  */
 import { ignore } from '../../basics/awaitable.js'
-
-const userAgent = (): string => globalThis.navigator?.userAgent ?? ''
+import { isFirefox, isWebKit } from './browsers.js'
 
 /** Firefox does not cache a page whose worker holds a Web Lock. Returns a function to release it. */
 export function preventFreezing(): () => void {
   let release = ignore
-  if ('DedicatedWorkerGlobalScope' in globalThis && userAgent().includes('Firefox/')) {
+  if ('DedicatedWorkerGlobalScope' in globalThis && isFirefox()) {
     const released = new Promise<void>((resolve) => {
       release = resolve
     })
@@ -23,7 +22,7 @@ export function preventFreezing(): () => void {
  * requests one and aborts it. Other stores close their connections too, and then reconnect.
  */
 export function disconnectFrozen({ name, version }: IDBDatabase): void {
-  if (!userAgent().includes('AppleWebKit/') || userAgent().includes('Chrome/')) return
+  if (!isWebKit()) return
   const request = indexedDB.open(name, version + 1)
   request.onupgradeneeded = () => request.transaction?.abort()
   request.onsuccess = () => request.result.close()

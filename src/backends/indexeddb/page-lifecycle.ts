@@ -14,6 +14,9 @@ const EVENTS = ['pagehide', 'freeze', 'pageshow', 'resume', 'visibilitychange']
 /** The reason with which a wait for IndexedDB is abandoned when the page is suspended. */
 export const INTERRUPTED = /* @__PURE__ */ new Error('the page was suspended')
 
+/** Whether `error` means only that a write was cut off, and can be made again. */
+export const wasInterrupted = (error: unknown): boolean => (error as Error)?.cause === INTERRUPTED
+
 const listeners = new Set<PageListener>()
 let listening = false
 let resumed: Promise<void> | undefined

@@ -1,6 +1,7 @@
 import { promisifyRequest } from 'idb-keyval'
 import { ignore } from '../../basics/awaitable.js'
 import { withTimeout } from '../../basics/timeout.js'
+import { isFirefox } from './browsers.js'
 import { INTERRUPTED, pendingResume, unlessSuspended } from './page-lifecycle.js'
 
 /** How long to wait for an event before concluding that the browser has dropped it. */
@@ -43,9 +44,11 @@ export class Transaction {
     return this.#transaction.objectStore(name)
   }
 
-  /** Resolves when it is stored. Asking saves the round trip in which the browser waits for more. */
+  /** Resolves when it is stored. Make no more requests after this. */
   commit(): Promise<void> {
-    this.#end('commit')
+    // Asking saves the round trip in which the browser waits for more requests. But Firefox then
+    // commits even though a request has failed, as one does at the quota, unless it was the last.
+    if (!isFirefox()) this.#end('commit')
     return this.#done
   }
 

@@ -2,6 +2,7 @@ import { type Awaitable, ignore } from '../../basics/awaitable.js'
 import { CacheError, hasCode } from '../../basics/errors.js'
 import { MAX_BATCH_BYTES } from '../../basics/limits.js'
 import { startTimer } from '../../basics/time.js'
+import { wasInterrupted } from '../indexeddb/page-lifecycle.js'
 import type { Housekeeping } from './housekeeping.js'
 import type { Planner } from './planner.js'
 import type { Pending, Replica } from './replica.js'
@@ -150,7 +151,7 @@ export class Writer {
     } catch (error) {
       // Without the lock, those behind us would only wait as long again.
       for (const waiting of [hold, ...(group ? [] : this.#holds.splice(0))]) waiting?.refuse(error)
-      if (error instanceof SetAside) this.queue.unshift(...(group ?? []))
+      if (shouldRetry(error)) this.queue.unshift(...(group ?? []))
       else for (const waiting of group ?? this.queue.splice(0)) waiting.reject(error)
       this.#replica.discard()
     }
@@ -230,7 +231,7 @@ export class Writer {
     this.#checkpointAt = this.#replica.fullness + 0.25
     await this.#underLock(() => this.#write([this.#dueCheckpoint])).catch((error) => {
       this.#replica.discard()
-      if (!(error instanceof SetAside)) this.#report(error)
+      if (!shouldRetry(error)) this.#report(error)
     })
   }
 
@@ -257,6 +258,8 @@ export class Writer {
 
 /** Setting a browser's store aside ends the transaction, and the writes are retried in the next. */
 class SetAside extends Error {}
+
+const shouldRetry = (error: unknown): boolean => error instanceof SetAside || wasInterrupted(error)
 
 function settle(group: Waiting[], results: unknown[]): void {
   for (const [index, waiting] of group.entries()) {

@@ -55,6 +55,16 @@ describe.each([
     expect(await counting).toBe(2)
   })
 
+  test('makes a write again that was cut off before it began to commit', async () => {
+    const { store } = await openStore()
+    await store.set('n', 1)
+    const hidden = hideIn(IDBTransaction.prototype, 'commit', () => {})
+    const counting = store.incr('n')
+    await hidden
+    show()
+    expect([await counting, await store.incr('n')]).toEqual([2, 3])
+  })
+
   test('finds out that a write was stored although the browser dropped the event', async () => {
     const { store, name } = await openStore()
     await store.set('a', 1)

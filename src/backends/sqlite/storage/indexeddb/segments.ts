@@ -5,6 +5,7 @@
  */
 import { randomId } from '../../../../basics/bytes.js'
 import { sleep } from '../../../../basics/time.js'
+import { isChromium } from '../../../indexeddb/browsers.js'
 import { PAGE_SIZE, type Pages } from '../storage.js'
 
 export interface Segment {
@@ -24,9 +25,8 @@ const BLOB_BYTES = 256 * 1024
 
 /** Other browsers get buffers, since Safari cannot store a Blob in a private window. */
 export function toStored(segment: Segment): object {
-  const chromium = globalThis.navigator?.userAgent.includes('Chrome/')
   const large = segment.bytes.byteLength >= BLOB_BYTES
-  return chromium && large ? { ...segment, bytes: new Blob([segment.bytes]) } : segment
+  return isChromium() && large ? { ...segment, bytes: new Blob([segment.bytes]) } : segment
 }
 
 /** The pauses before a Blob is read again. Chromium fails a read when it is short of memory too. */
