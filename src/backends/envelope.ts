@@ -6,7 +6,7 @@ import { sha256 } from '@noble/hashes/sha2.js'
 import { bytesToHex } from '@noble/hashes/utils.js'
 import { concat } from '../basics/bytes.js'
 import { CacheError, show } from '../basics/errors.js'
-import { decodeText, encodeText, valueToWrite } from '../basics/text.js'
+import { decodeText, encodeText } from '../basics/text.js'
 import type { Address, BackendOptions, StoredEntry } from './backend.js'
 
 /** The version of the layout. It is in every name, so that two layouts never meet. */
@@ -59,7 +59,7 @@ export function toEntry(header: Header, value: StoredEntry['value']): StoredEntr
 /** A line of JSON with the header, then the value. */
 export function pack(entry: StoredEntry, address?: Address): Uint8Array {
   const line = `${JSON.stringify(toHeader(entry, address))}\n`
-  const value = valueToWrite(entry)
+  const { value } = entry
   return typeof value === 'string' ? encodeText(line + value) : concat([encodeText(line), value])
 }
 

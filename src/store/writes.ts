@@ -5,7 +5,7 @@ import {
   type Operation,
   type StoredEntry,
 } from '../backends/backend.js'
-import { need } from '../backends/capabilities.js'
+import { can, need } from '../backends/capabilities.js'
 import { isReserved, RESERVED_PREFIX } from '../backends/reserved-names.js'
 import {
   aBoolean,
@@ -188,7 +188,8 @@ export function put(
   const { collection, limits } = context
   if (expiresAt !== null && expiresAt <= now) return { type: 'delete', collection, key: stored }
   const entry = { expiresAt, storedAt, stamp: ++lastStamp, size: 0, tags, format, meta, value }
-  const bytes = byteLength(valueToWrite(entry))
+  // SQLite reuses the bytes. A backend that keeps `entry` in memory would hold the value twice.
+  const bytes = byteLength(can(context.backend, 'sync') ? valueToWrite(entry) : value)
   const size = byteLength(stored) + bytes
   if (bytes > MAX_VALUE_BYTES)
     throw tooLarge(`The value of ${show(stored)}`, bytes, MAX_VALUE_BYTES)

@@ -1,7 +1,7 @@
 import type { StandardSchema } from '../values/schema.js'
 import { codeOf, failure, type Suite } from './harness.js'
 
-/** An asynchronous Standard Schema, which takes `{ name }` and gives the name. */
+/** An asynchronous Standard Schema, which takes `{ name }` and returns the name. */
 const named: StandardSchema<string> = {
   '~standard': {
     async validate(value) {
@@ -36,7 +36,7 @@ export function conversions({ describe, test, expect }: Suite): void {
       expect(await store.get('missing', { schema: Number, default: 'none' })).toBe('none')
     })
 
-    test('a value that does not fit gives VALIDATION, with its key', [], async ({ open }) => {
+    test('a value that does not fit throws VALIDATION, with its key', [], async ({ open }) => {
       const store = await open()
       await store.set('user:1', { name: 'Ada' })
       await store.set('user:2', { name: 2 })

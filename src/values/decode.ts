@@ -93,10 +93,10 @@ function decodeRich(
       return toBinary(type, take(offset, length))
     },
     Members(list: unknown) {
-      const members = tuple<unknown[]>(list)
-      const pairs = Array.from(members, (pair) => tuple<[string, unknown]>(pair, 'string'))
+      const properties = tuple<unknown[]>(list)
+      const pairs = Array.from(properties, (pair) => tuple<[string, unknown]>(pair, 'string'))
       // Used up, for the same reason.
-      members.length = 0
+      properties.length = 0
       if (pairs.length === 0) throw new Error('an object has lost its properties')
       return Object.fromEntries(pairs)
     },
