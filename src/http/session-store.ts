@@ -25,7 +25,7 @@ const DEFAULT_TTL = 86_400_000
 
 /** Implements express-session's `Store` without importing it. */
 class SessionStore extends EventEmitter {
-  /** Gives a request a new session. express-session sets this when it is passed the store. */
+  /** Starts a new session for a request. express-session sets this when it is passed the store. */
   declare generate?: (request: SessionRequest) => void
   readonly #store: Store
   #sample: SessionData | undefined

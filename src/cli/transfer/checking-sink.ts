@@ -51,6 +51,7 @@ export class CheckingSink implements Sink {
   /** Makes the checks that need the whole source. */
   finish(): void {
     this.#structures.check()
+    if (this.spool.count === 0 && this.tally.skipped.size === 0) this.note('The source is empty.')
     const repeats = this.#repeats.count()
     if (repeats > 0) this.note(`${countOf(repeats)} replaced an earlier one with the same key.`)
   }

@@ -52,7 +52,7 @@ export class CacheEntry {
     return this.#responses.isWritable && shouldStore(this.#call, head)
   }
 
-  /** Gives the load its tags. Returns false if it has been invalidated. */
+  /** Sets the tags of the load. Returns false if it has been invalidated. */
   async tag(head: Head): Promise<boolean> {
     const { settings, request, cacheKey } = this.#call
     const { tags } = settings

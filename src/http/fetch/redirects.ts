@@ -37,7 +37,7 @@ export async function follow(
 }
 
 function redirected(request: Request, answer: Headers): Request {
-  // A header gives its bytes as Latin-1, and servers put UTF-8 there.
+  // A header's bytes are read as Latin-1, and servers put UTF-8 there.
   const location = (answer.get('location') ?? '').replace(
     /[\x80-\xff]/g,
     (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`,

@@ -15,7 +15,7 @@ export interface CacheStatus {
   readonly detail?: string | undefined
 }
 
-/** Adds our member to `Cache-Status`, after those of the caches nearer to the origin. */
+/** Adds our entry to `Cache-Status`, after those of the caches nearer to the origin. */
 export function addCacheStatus(headers: Headers, status: CacheStatus): Headers {
   const { fwd, fwdStatus, ttl = Infinity, stored, collapsed, detail } = status
   const parts = [

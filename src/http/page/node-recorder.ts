@@ -13,7 +13,7 @@ type Method = (...args: unknown[]) => unknown
 /** Headers that are stored even if they were there before the handler ran. */
 const ESSENTIAL = /^(cache-control|expires|vary|content-(type|language|length))$/
 
-/** Listens in on what the handler writes to `response`, and gives `render` the page. */
+/** Copies what the handler writes to `response`, and passes the page to `render`. */
 export function record(
   render: Render,
   response: ServerResponse,
