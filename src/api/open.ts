@@ -63,10 +63,18 @@ function prepare(
 
   const errors = new Errors()
   if (settings.onError) errors.listen(settings.onError)
-  const { durability = 'normal', onCorrupt = 'reset', readOnly = false, wasm } = settings
+  const { durability = 'normal', onCorrupt = 'reset', readOnly = false, mode, wasm } = settings
   const { timeout: patience = DEFAULT_TIMEOUT } = settings
   const timeout = toMilliseconds(patience, 'timeout')
-  const backendOptions = { durability, onCorrupt, readOnly, timeout, wasm, report: errors.report }
+  const backendOptions = {
+    durability,
+    onCorrupt,
+    readOnly,
+    mode,
+    timeout,
+    wasm,
+    report: errors.report,
+  }
 
   const openBackend = (): Promise<Backend> =>
     connect(drivers, target, settings, { ...backendOptions, client: settings.client }).catch(

@@ -34,6 +34,11 @@ export interface OpenOptions<S = Schema, K = Schemas> extends CollectionOptions<
   onCorrupt?: 'reset' | 'throw' | undefined
   /** Refuses every write with `UNSUPPORTED`. Memoized functions still run, and store nothing. */
   readOnly?: boolean | undefined
+  /**
+   * The permissions of the files that the store creates, such as `0o660` for a store that a group
+   * of users shares. The umask does not apply. Not a URL parameter. Default: `0o600`.
+   */
+  mode?: number | undefined
   /** How long to wait for a lock, a server or IndexedDB. Default: 10 seconds. */
   timeout?: number | string | undefined
   /** Goes on in memory if the storage cannot be reached, and reports why. */
@@ -68,6 +73,10 @@ export const OPEN_RULES: Rules = {
   durability: oneOf('normal', 'full'),
   onCorrupt: oneOf('reset', 'throw'),
   readOnly: aBoolean,
+  mode: rule(
+    'permissions that let the owner read and write, such as 0o660',
+    (value) => typeof value === 'number' && value === ((value & 0o177) | 0o600),
+  ),
   timeout(value, name): void {
     if (toMilliseconds(value, name) <= 0) throw invalid(name, 'more than 0', value)
   },

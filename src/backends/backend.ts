@@ -224,6 +224,8 @@ export interface BackendOptions {
   readonly durability: 'normal' | 'full'
   readonly onCorrupt: 'reset' | 'throw'
   readonly readOnly: boolean
+  /** The permissions of new files, where they are not for their owner alone. */
+  readonly mode?: number | undefined
   /** Milliseconds to wait for a lock or a server. */
   readonly timeout: number
   readonly wasm?: WasmSource | undefined

@@ -1,22 +1,23 @@
-import fs from 'node:fs'
 import { join } from 'node:path'
 import { CacheError, noStore } from '../../basics/errors.js'
 import type { Backend, BackendOptions } from '../backend.js'
 import { LAYOUT } from '../envelope.js'
 import { inOrder } from '../in-order.js'
 import { diskError, OWNER_ONLY_FOLDER, realDisk } from '../sqlite/storage/file/disk.js'
+import { withMode } from '../sqlite/storage/file/permissions.js'
 import { DirBackend } from './dir-backend.js'
 
 /** Everything goes in one folder of our own, so `folder` may have other things in it. */
 export async function openDir(folder: string, options: BackendOptions): Promise<Backend> {
   const root = join(folder, `isocache-${LAYOUT}`)
+  const disk = withMode(realDisk, options.mode)
   try {
-    if (fs.statSync(folder, { throwIfNoEntry: false })?.isDirectory() === false) {
+    if (disk.statSync(folder, { throwIfNoEntry: false })?.isDirectory() === false) {
       throw new CacheError('NOT_A_CACHE', `${folder} is a file, and dir: needs a folder.`)
     }
-    if (!options.readOnly) fs.mkdirSync(root, { recursive: true, mode: OWNER_ONLY_FOLDER })
-    else if (!fs.existsSync(root)) throw noStore(folder)
-    return inOrder(new DirBackend(realDisk, fs.realpathSync(root), options))
+    if (!options.readOnly) disk.mkdirSync(root, { recursive: true, mode: OWNER_ONLY_FOLDER })
+    else if (!disk.existsSync(root)) throw noStore(folder)
+    return inOrder(new DirBackend(disk, disk.realpathSync(root), options))
   } catch (error) {
     throw diskError(error, folder)
   }

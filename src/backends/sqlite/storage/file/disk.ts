@@ -53,6 +53,12 @@ export function codeOf(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException | undefined)?.code
 }
 
+/** The last is from Node's permission model. */
+const DENIED = ['EACCES', 'EPERM', 'EROFS', 'ERR_ACCESS_DENIED']
+const WITHOUT_WRITING =
+  'If this program may not write there, pass readOnly: true to read an existing store, ' +
+  "or fallback: 'memory' to run without one."
+
 /** Turns a system error into a `CacheError`, and leaves any other as it is. */
 export function diskError(error: unknown, path: string): unknown {
   if (error instanceof CacheError || codeOf(error) === undefined) return error
@@ -60,7 +66,8 @@ export function diskError(error: unknown, path: string): unknown {
   if (codeOf(error) === 'ENOSPC' || codeOf(error) === 'EDQUOT') {
     return new CacheError('QUOTA', `The disk that holds ${path} is full. Free some room.`, options)
   }
-  return new CacheError('IO', `Cannot use ${path}: ${messageOf(error)}`, options)
+  const advice = DENIED.includes(codeOf(error) as string) ? `. ${WITHOUT_WRITING}` : ''
+  return new CacheError('IO', `Cannot use ${path}: ${messageOf(error)}${advice}`, options)
 }
 
 /** For tidying up after a failure, where a second one would hide the first. */

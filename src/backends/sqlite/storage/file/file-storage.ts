@@ -20,6 +20,7 @@ import { FileReader } from './file-reader.js'
 import { RECORD, UNDO } from './frames.js'
 import { cancelIdleTask, runWhenIdle } from './idle-tasks.js'
 import { FileLock } from './lock.js'
+import { withMode } from './permissions.js'
 import { deleteSetAside, nextSetAsideName, readSetAside } from './set-aside.js'
 import { moveAway } from './temporary-files.js'
 
@@ -41,7 +42,7 @@ export class FileStorage extends FileReader implements Storage {
   /** The lock's tenure in which we last read the log to its end. */
   #caughtUpIn: number | undefined
 
-  constructor(path: string, options: BackendOptions, disk: Disk = realDisk) {
+  constructor(path: string, options: BackendOptions, disk = withMode(realDisk, options.mode)) {
     const real = locate(disk, path)
     const lock = new FileLock(disk, `${real}-lock`, options.timeout, () => fenceOut(fenced, real))
     const fenced: Disk = fencedDisk(disk, lock)
