@@ -8,6 +8,7 @@ import { ignore } from '../../basics/awaitable.js'
 import { hasCode, messageOf, show } from '../../basics/errors.js'
 import { MAX_VALUE_BYTES } from '../../basics/limits.js'
 import { hashKey } from '../../values/hash-key.js'
+import { invocationOf } from '../batch-files.js'
 import { STOP_SIGNALS } from '../exit.js'
 import {
   collectionOption,
@@ -36,7 +37,7 @@ interface Output {
   readonly stderr: string | Uint8Array
 }
 
-/** The exit codes that a shell gives. */
+/** The exit codes that a shell uses. */
 const CANNOT_RUN = 126
 const NO_SUCH_PROGRAM = 127
 const KILLED = 128
@@ -85,7 +86,7 @@ async function run(location: string, words: string[], options: RunOptions): Prom
   }
 }
 
-/** As in memoize, a failing store costs the caching and never the result. */
+/** As in memoize, if the store fails, the program still runs. */
 function goOnWithoutCache(error: unknown): undefined {
   if (hasCode(error, 'INVALID_ARGUMENT')) throw error
   warn(`Going on without the cache. ${messageOf(error)}`)
@@ -96,9 +97,13 @@ function isOutput(value: unknown): value is Output {
   return [stdout, stderr].every((it) => typeof it === 'string' || it instanceof Uint8Array)
 }
 
-/** Shows the program's output as it comes, takes over its exit code, and gives what may be kept. */
+/** Shows the program's output as it comes, takes over its exit code, and returns what may be kept. */
 async function execute(name: string, args: string[], input?: Buffer): Promise<Output | undefined> {
-  const child = spawn(name, args, { stdio: [input ? 'pipe' : 'ignore', 'pipe', 'pipe'] })
+  const invocation = invocationOf(name, args)
+  const child = spawn(invocation.program, invocation.args, {
+    stdio: [input ? 'pipe' : 'ignore', 'pipe', 'pipe'],
+    windowsVerbatimArguments: invocation.verbatim,
+  })
   child.stdin?.on('error', ignore).end(input)
   let interrupted = false
   const forward = (signal: NodeJS.Signals): void => {
@@ -128,7 +133,7 @@ async function execute(name: string, args: string[], input?: Buffer): Promise<Ou
   return whole ? { stdout, stderr } : undefined
 }
 
-/** Copies a stream, and gives all that it held unless that is too much to store. */
+/** Copies a stream, and returns all that it held unless that is too much to store. */
 async function tee(
   from: Readable,
   to: NodeJS.WriteStream,
