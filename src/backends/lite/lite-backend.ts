@@ -298,7 +298,9 @@ export class LiteBackend implements Backend {
   }
 
   #catchUp(): void {
-    if (!this.#closed) this.#run(Access.latest, async () => {}).catch(this.#options.report)
+    if (this.#closed) return
+    const task = { access: Access.latest, catchesUp: true, run: async () => {} }
+    this.#submit(task).catch(this.#options.report)
   }
 
   #emit(changes: readonly Change[], local: boolean): void {

@@ -15,6 +15,8 @@ export interface Task<T> {
   run(tables: Tables): Promise<T>
   /** Brings what `run` will read into the cache. */
   prefetch?(tables: Tables): Promise<unknown>
+  /** Whether the cache is known to be outdated until this has run. */
+  readonly catchesUp?: boolean
   /** The bytes of the values that it writes. */
   readonly bytes?: number
   /** With `Access.lock`: the transaction stays open, and takes later tasks, until this resolves. */
@@ -57,7 +59,7 @@ export class Scheduler {
 
   /** A read resolves as soon as it has its answer, and a write when it is stored. */
   submit<T>(task: Task<T>): Promise<T> {
-    let barrier = Number(task.access > Access.read)
+    let barrier = Number(task.access >= Access.write || task.catchesUp === true)
     this.#barriers += barrier
     return new Promise<unknown>((resolve, reject) => {
       const settle = (outcome: Promise<unknown>): void => {

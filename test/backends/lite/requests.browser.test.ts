@@ -39,6 +39,12 @@ test('opening reads no entry, and a repeated read or miss needs no transaction',
   expect(transactions).not.toHaveBeenCalled()
 })
 
+test('a cached read does not wait for a listing', async () => {
+  const { store } = await openLite()
+  await store.set('key', 'value')
+  expect(await Promise.race([store.keys(), store.get('key')])).toBe('value')
+})
+
 test('the cache lets go of what it holds once that is too much', async () => {
   const { store } = await openLite()
   for (const [key] of pairs(16)) await store.set(key, 'x'.repeat(500_000))
