@@ -236,7 +236,7 @@ test.describe('isocache inspect', () => {
     await visit()
     await expect(keys(page)).toHaveText(['user:1'])
     await expect(chart(page, 'Hit rate')).toBeHidden()
-    expect((await Promise.all(scripts)).join()).not.toContain('WebAssembly')
+    expect((await Promise.all(scripts)).join()).not.toContain('sqlite3_')
 
     await store.set('user:2', 'Alan')
     await press(page, 'Delete user:2')

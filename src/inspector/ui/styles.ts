@@ -107,8 +107,8 @@ th.key { padding-left: 16px; }
 td.key { padding: 3px 0 3px 10px; }
 .size, .left { text-align: right; font-variant-numeric: tabular-nums; }
 td.size, td.left, td.value { color: var(--soft); }
-td.left b { display: block; color: var(--ink); font-weight: 500; }
-td.left b.stale { color: var(--danger); }
+.freshness { display: block; color: var(--ink); font-weight: 500; }
+.freshness.stale { color: var(--danger); }
 td.value:not(.unread) { font: var(--mono); }
 td.remove { padding: 3px 6px; text-overflow: clip; }
 td.remove button { display: flex; }
@@ -175,7 +175,7 @@ const NARROW = `
   td.tags { grid-area: tags; }
   td.size { grid-area: size; }
   td.left { grid-area: left; margin: 0 8px 0 12px; }
-  td.left b { display: inline; }
+  .freshness { display: inline; }
   td.remove { grid-area: remove; }
 }
 /* Safari on a phone zooms in on a field with smaller text. */

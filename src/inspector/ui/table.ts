@@ -27,7 +27,7 @@ class Row {
   readonly #value = cell('value')
   readonly #tags = cell('tags')
   readonly #size = cell('size')
-  readonly #fresh = html('b')
+  readonly #fresh = html('span', { class: 'freshness' })
   readonly #kept = html('span')
   readonly #left = cell('left', this.#fresh, this.#kept)
   #entry: Listed | undefined
