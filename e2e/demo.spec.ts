@@ -28,11 +28,13 @@ test.afterAll(stop)
 
 const country = (page: Page, name: string) =>
   page.getByRole('radio', { name: new RegExp(`^${name}`) })
+const countries = (page: Page) =>
+  page.getByRole('radiogroup', { name: 'Countries' }).getByRole('radio')
 const notes = (page: Page) => page.getByRole('list', { name: 'Notes' }).getByRole('listitem')
 const status = (page: Page) => page.locator('#country-status')
 
-async function visit(page: Page, code: string) {
-  await page.goto(`${url}?country=${code}`)
+async function visit(page: Page, code: string, engine = 'lite') {
+  await page.goto(`${url}?country=${code}&engine=${engine}`)
   await expect(status(page)).toBeVisible()
   await expect(page.locator('#count')).toHaveText(/^\d+ countries/)
 }
@@ -55,6 +57,8 @@ test('an answer is a miss, then a hit, then stale, then renewed', async ({ page 
   await expect(status(page)).toHaveText(/^miss \d+ ms$/)
   await page.reload()
   await expect(status(page)).toHaveText(/^hit [\d.]+ ms$/)
+  const timeLeft = page.getByRole('row', { name: /countries\/PE/ }).locator('.left')
+  await expect(timeLeft).toHaveText(/^fresh \d+s kept 7d$/)
 
   // The API's own date stays behind this clock, so the renewed answer is given none.
   await page.context().route('**/api/**', async (route) => {
@@ -63,6 +67,7 @@ test('an answer is a miss, then a hit, then stale, then renewed', async ({ page 
     await route.fulfill({ response, headers })
   })
   await page.clock.setFixedTime(now + 3_600_000)
+  await expect(timeLeft).toHaveText(/^stale kept 6d 23h/)
   await country(page, 'Peru').click()
   await expect(status(page)).toHaveText(/^stale/)
   await expect(async () => {
@@ -71,11 +76,27 @@ test('an answer is a miss, then a hit, then stale, then renewed', async ({ page 
   }).toPass()
 })
 
+test('each engine has its own cache, and shows its time to the first answer', async ({ page }) => {
+  const engine = (name: string) => page.getByRole('radio', { name: new RegExp(`^${name} `) })
+  await visit(page, 'CL')
+  await page.reload()
+  await expect(engine('Lite')).toHaveAccessibleName(/(hit|stale) [\d.]+ ms$/)
+  await expect(engine('SQLite')).toHaveAccessibleName(/not tried$/)
+  await expect(page.getByRole('button', { name: 'Snapshot' })).toBeHidden()
+
+  await engine('SQLite').click()
+  await expect(engine('SQLite')).toHaveAccessibleName(/miss \d+ ms$/)
+  await expect(engine('SQLite')).toBeChecked()
+  await expect(engine('Lite')).toHaveAccessibleName(/(hit|stale) [\d.]+ ms$/)
+  await expect(page.getByRole('heading', { name: 'Chile' })).toBeVisible()
+  await expect(page.getByRole('button', { name: 'Snapshot' })).toBeVisible()
+})
+
 test('with the server gone it reloads, searches and queues, and sends on its return', async ({
   page,
   context,
 }) => {
-  await visit(page, 'KE')
+  await visit(page, 'KE', 'sqlite')
   await page.evaluate(() => navigator.serviceWorker.ready.then(() => {}))
   await stop()
   // So that nothing but the service worker can have the page and the WASM.
@@ -91,7 +112,7 @@ test('with the server gone it reloads, searches and queues, and sends on its ret
   await expect(page.getByText('2 notes to send')).toBeVisible()
 
   await page.getByLabel('Search countries').fill('bogota')
-  await expect(page.getByRole('radio')).toHaveCount(1)
+  await expect(countries(page)).toHaveCount(1)
   await country(page, 'Colombia').click()
   await expect(page.getByText('Not cached yet')).toBeVisible()
 
@@ -109,6 +130,7 @@ test('a second tab shares the cache, and follows edits as they happen', async ({
   const other = await context.newPage()
   await visit(other, 'NO')
   await expect(status(other)).toHaveText(/^(hit|stale)/)
+  await expect(page.getByText('2 from the cache')).toBeVisible()
 
   await page.getByLabel('Work offline').check()
   await expect(other.getByLabel('Work offline')).toBeChecked()
@@ -126,7 +148,7 @@ test('the inspector counts the app’s requests, and evicting there makes a miss
 }) => {
   await visit(page, 'JP')
   await country(page, 'Japan').click()
-  await expect(page.getByRole('group', { name: 'Hit rate' })).toContainText('1 of 3')
+  await expect(page.getByRole('group', { name: 'Hit rate' })).toContainText('1 of 5')
   await page.getByRole('button', { name: 'country', exact: true }).click()
   await page.getByRole('button', { name: 'Evict tag' }).click()
   await page.getByRole('dialog').getByRole('button', { name: 'Evict tag' }).click()
@@ -139,7 +161,7 @@ test('it works by keyboard, at phone width, and in light and dark', async ({ pag
   await visit(page, 'FI')
   await tabTo(page, page.getByLabel('Search countries'))
   await page.keyboard.type('guinea')
-  await expect(page.getByRole('radio')).toHaveCount(4)
+  await expect(countries(page)).toHaveCount(4)
   await page.keyboard.press('Tab')
   await page.keyboard.press('ArrowDown')
   await expect(page.getByRole('heading', { name: 'Guinea', exact: true })).toBeVisible()

@@ -1,9 +1,10 @@
 // All that the app reads comes through this file, and so through the cache.
-import { open } from 'isocache'
 import { cachedFetch } from 'isocache/http'
+import { createStore } from './engine.js'
 import { matching } from './search.js'
 
-export const cache = await open('atlas', { fallback: 'memory' })
+export const cache = createStore('app:atlas', { fallback: 'memory' })
+export const statistics = cache.collection('statistics')
 
 /** `fetch`, unless the page's "Work offline" switch is on. It is an entry, so all tabs share it. */
 export async function network(input, init) {
@@ -32,7 +33,10 @@ async function get(path, init) {
   const response = await fetchCached(path, init)
   const value = await response.json()
   if (!response.ok) throw new Error(value.error)
-  return { path, value, status: statusOf(response), time: performance.now() - start }
+  const answer = { path, value, status: statusOf(response), time: performance.now() - start }
+  // Not awaited: the answer should not wait for its own statistics.
+  if (answer.status !== 'miss') statistics.incr('from-cache').catch(reportError)
+  return answer
 }
 
 export function getCountry(code, init) {

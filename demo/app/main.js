@@ -1,6 +1,7 @@
 // Connects the page to the data.
 import { mountInspector } from 'isocache/inspector'
-import { cache, getCountry, searchCountries } from './data.js'
+import { cache, getCountry, searchCountries, statistics } from './data.js'
+import { engine, firstAnswers, recordFirstAnswer, switchEngine } from './engine.js'
 import { addNote, sendNotes, waitingNotes, watchNotes } from './outbox.js'
 import * as views from './views.js'
 
@@ -14,6 +15,15 @@ const query = () => address.get('q') ?? ''
 const chosen = () => address.get('country') ?? 'JP'
 /** The country on the page, which is the chosen one as soon as its answer has come. */
 let shown
+
+let hasAnswered = false
+
+function noteAnswer(answer) {
+  if (hasAnswered) return
+  hasAnswered = true
+  recordFirstAnswer(answer)
+  views.showEngines(engine, firstAnswers())
+}
 
 function remember(name, value) {
   address.set(name, value)
@@ -30,6 +40,7 @@ function loader(place, load, show, showFailure) {
     const [{ value, reason }] = await Promise.allSettled([loading])
     if (loading !== latest) return
     $(place).ariaBusy = 'false'
+    if (value) noteAnswer(value)
     if (value) show(value)
     // A TypeError is how `fetch` says that there is no network.
     else showFailure(reason instanceof TypeError ? NOT_CACHED : reason.message)
@@ -61,14 +72,11 @@ async function loadNotes() {
   views.showNotes(shown?.notes ?? [], here)
 }
 
-async function loadSwitch() {
-  $('#offline').checked = await cache.has('work-offline')
-}
-
-/** Tries again whatever failed for want of a network. */
+/** Tries again whatever failed without a network. */
 function catchUp() {
-  if ($('#countries').children.length === 0) loadList()
-  if ($('#country').hidden) loadCountry()
+  const isIdle = (place) => $(place).ariaBusy !== 'true'
+  if (isIdle('#browse') && $('#countries').children.length === 0) loadList()
+  if (isIdle('#details') && $('#country').hidden) loadCountry()
   sendNotes()
 }
 
@@ -98,13 +106,20 @@ $('#offline').addEventListener('change', ({ target }) =>
   target.checked ? cache.set('work-offline', true) : cache.delete('work-offline'),
 )
 
-// Watchers hear of every tab's changes, this one's too. That is all it takes to keep tabs in step.
+$('#engines').addEventListener('change', ({ target }) => switchEngine(target.value))
+
+// Live values and watchers hear of every tab's changes, this one's too. That is all it takes to keep tabs in step.
 watchNotes(() => loadCountry().then(loadNotes))
-cache.watch({ prefix: 'work-offline' }, () => loadSwitch().then(catchUp))
+statistics.observe('from-cache').subscribe(({ value = 0 }) => views.showCacheCount(value))
+cache.observe('work-offline').subscribe(({ value = false, loading }) => {
+  if (loading) return
+  $('#offline').checked = value
+  catchUp()
+})
 addEventListener('online', catchUp)
 
 mountInspector($('#inspector'), cache)
-loadSwitch()
+views.showEngines(engine, firstAnswers())
 loadNotes()
 catchUp()
 navigator.serviceWorker?.register('service-worker.js')

@@ -1,6 +1,6 @@
 // Every edit goes into a queue first, so none is lost to a reload or to a dead network.
-import { Deque } from 'isocache'
 import { cache, getCountry, network } from './data.js'
+import { Deque, engine } from './engine.js'
 
 const RETRY_MILLISECONDS = 3000
 
@@ -21,7 +21,7 @@ export async function addNote(code, text) {
   sendNotes()
 }
 
-/** Gives false if the note should be tried again later. */
+/** Returns false if the note should be tried again later. */
 async function send(note) {
   const path = `/api/countries/${note.code}/notes/${note.id}`
   const init = { method: 'PUT', body: note.text, signal: AbortSignal.timeout(10_000) }
@@ -37,7 +37,7 @@ async function send(note) {
 
 /** One tab sends at a time, so the notes arrive in order. */
 export function sendNotes() {
-  return navigator.locks.request('outbox', { ifAvailable: true }, async (lock) => {
+  return navigator.locks.request(`outbox ${engine}`, { ifAvailable: true }, async (lock) => {
     while (lock) {
       const note = await outbox.at(0)
       if (!note || !(await send(note).catch(() => false))) return

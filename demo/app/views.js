@@ -84,3 +84,15 @@ export function showNotes(saved, waiting) {
 export function showOutbox(count) {
   $('#outbox').textContent = count === 0 ? '' : `${count} ${count === 1 ? 'note' : 'notes'} to send`
 }
+
+export function showCacheCount(count) {
+  $('#from-cache').textContent = `${count} from the cache, in all tabs`
+}
+
+export function showEngines(chosen, firstAnswers) {
+  for (const input of $('#engines').querySelectorAll('input')) {
+    const answer = firstAnswers[input.value]
+    input.checked = input.value === chosen
+    input.labels[0].querySelector('small').replaceChildren(answer ? badge(answer) : 'not tried')
+  }
+}
