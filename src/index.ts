@@ -5,13 +5,16 @@ import type { OpenOptions } from './api/options.js'
 import { type Regions, type RegionsOptions, regionsWith } from './api/regions.js'
 import { schemesOf } from './api/registry.js'
 import { type Scache, type ScacheOptions, scacheWith } from './api/scache.js'
-import type { StoreOf } from './api/store.js'
+import type { Store } from './api/store.js'
 import type { Backend } from './backends/backend.js'
 import type { NoKeys } from './store/entries.js'
 import type { Schemas } from './store/settings.js'
-import type { Schema } from './values/schema.js'
+import type { Schema, SchemaOutput } from './values/schema.js'
 
 export * from './api/exports.js'
+
+// The return types below spell out `StoreOf`. An app that emits declarations would have to name
+// that alias for `export const cache = createStore()`, and the package does not export it.
 
 /**
  * Opens a store, and creates it if it does not exist. In Node, Deno and Bun a path is a file; in a
@@ -23,7 +26,7 @@ export * from './api/exports.js'
 export function open<S extends Schema = Schema, K extends Schemas = NoKeys>(
   location?: string | URL | Backend,
   options?: OpenOptions<S, K>,
-): Promise<StoreOf<S, K>> {
+): Promise<Store<SchemaOutput<S>, { [Key in keyof K]: SchemaOutput<K[Key]> }>> {
   return openWith(drivers, location, options)
 }
 
@@ -38,7 +41,7 @@ export function open<S extends Schema = Schema, K extends Schemas = NoKeys>(
 export function createStore<S extends Schema = Schema, K extends Schemas = NoKeys>(
   location?: string | URL | Backend,
   options?: OpenOptions<S, K>,
-): StoreOf<S, K> {
+): Store<SchemaOutput<S>, { [Key in keyof K]: SchemaOutput<K[Key]> }> {
   return createStoreWith(drivers, location, options)
 }
 

@@ -71,7 +71,7 @@ export class Store<V = unknown, K = NoKeys, W = unknown>
   collection<S extends Schema = Schema, Keys extends Schemas = NoKeys>(
     name: string,
     options?: CollectionOptions<S, Keys>,
-  ): StoreOf<S, Keys>
+  ): Store<SchemaOutput<S>, { [Key in keyof Keys]: SchemaOutput<Keys[Key]> }>
   /**
    * A collection whose reads and writes have the type `T`. Only the compiler checks it.
    *

@@ -11,8 +11,11 @@ import * as updates from './updates.js'
 import type { ExpiryOptions, Pairs, SetManyOptions, SetOptions } from './writes.js'
 import * as writes from './writes.js'
 
-/** The types of the keys that `schemas` names, when it names none. */
-export type NoKeys = Record<never, never>
+/**
+ * The types of the keys that `schemas` names, when it names none. The indexing makes TypeScript
+ * forget this alias, which an app's declarations could not import.
+ */
+export type NoKeys = [Record<never, never>][0]
 
 /**
  * The reads and writes that a store and a transaction have in common. `V` is the type of the

@@ -52,7 +52,8 @@ export class Peers<T> {
   }
 
   #connect(): void {
-    if (this.#channel || typeof BroadcastChannel === 'undefined') return
+    // Next.js's edge runtime has no IndexedDB, and a `BroadcastChannel` that throws.
+    if (this.#channel || !('indexedDB' in globalThis) || !globalThis.BroadcastChannel) return
     this.#channel = inBackground(new BroadcastChannel(`isocache:${this.#name}`))
     this.#channel.onmessage = this.#listener.refresh
   }
