@@ -102,12 +102,12 @@ describeEach(({ tabs, launch }) => {
     await tab.open(PATIENT)
     await tab.evaluate(() => cache.set('old', 1))
     await tab.followLink()
-    await tab.evaluate(
-      () =>
-        new Promise((resolve) => {
-          indexedDB.deleteDatabase(database).onsuccess = () => resolve()
-        }),
-    )
+    await tab.evaluate(async () => {
+      const { name } = (await indexedDB.databases()).find(({ name }) => name.endsWith(database))
+      await new Promise((resolve) => {
+        indexedDB.deleteDatabase(name).onsuccess = resolve
+      })
+    })
     await goBackToCachedPage(tab)
     await expect.poll(() => contentsOf(tab)).toEqual({})
     expect(await tab.evaluate(() => cache.incr('n'))).toBe(1)
@@ -167,12 +167,20 @@ describeEach(({ tabs, launch }) => {
   test('a page that is left while it creates the store holds up no other', async () => {
     const [tab] = await tabs()
     await tab.evaluate(() => importPackage())
+    // The request is under way as the page is cached, since the store has yet to hear `pagehide`.
     await incrementInNextPage(tab, () => {
-      globalThis.opening = openCache({ timeout: '1m' })
+      const open = () => {
+        globalThis.opening = isocache.open(database, { timeout: '1m' })
+      }
+      addEventListener('pagehide', open, { once: true, capture: true })
+      isocache.open(crypto.randomUUID())
     })
     await tab.goBack()
-    await tab.evaluate(() => globalThis.opening ?? openCache())
-    expect(await tab.evaluate(() => cache.incr('n'))).toBe(2)
+    const counted = await tab.evaluate(async () => {
+      await importPackage()
+      return (await (globalThis.opening ?? isocache.open(database))).incr('n')
+    })
+    expect(counted).toBe(2)
   })
 
   test('a page whose worker is writing holds up no other', async () => {

@@ -4,7 +4,7 @@ import { ignore } from '../../basics/awaitable.js'
 import { asCacheError, CacheError } from '../../basics/errors.js'
 import { withTimeout } from '../../basics/timeout.js'
 import type { BackendOptions } from '../backend.js'
-import { disconnectFrozen, preventFreezing } from './frozen-workers.js'
+import { disconnectFrozen, evictFrozenOpeners, preventFreezing } from './frozen-peers.js'
 import { INTERRUPTED, pendingResume, unlessSuspended, watchPage } from './page-lifecycle.js'
 import { Transaction } from './transaction.js'
 
@@ -118,7 +118,9 @@ export class IdbConnection {
     while (this.#connecting) await this.#connecting
     if (this.#database) return this.#database
     const opening = this.#open(create)
-    this.#connecting = unlessSuspended(this.inTime(opening))
+    const opened = this.inTime(opening)
+    evictFrozenOpeners(this.#name, opened)
+    this.#connecting = unlessSuspended(opened)
     try {
       const database = await this.#connecting
       if (database) this.#adopt(database)
