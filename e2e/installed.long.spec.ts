@@ -10,7 +10,7 @@ import { SQLITE } from '../test/testing/capabilities.js'
 import { FIRST_RUN, install, SECOND_RUN, test } from './installed/apps.js'
 import { firefoxPath, visitInFirefox } from './installed/firefox.js'
 import { html, serveFolder, visit } from './installed/pages.js'
-import { dependency, ROOT, run, tool } from './installed/tools.js'
+import { dependency, manifest, ROOT, run, SUBPATHS, tool } from './installed/tools.js'
 
 const NODE = process.execPath
 const DENO = tool('.bin/deno')
@@ -24,13 +24,8 @@ const BOTH_RUNS = [FIRST_RUN, SECOND_RUN]
 const BOTH_VISITS = BOTH_RUNS.map((result) => `${result}, ${result}`)
 const STRICT = "default-src 'none'; require-trusted-types-for 'script'; script-src 'self'"
 
-const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'))
-const subpaths = Object.keys(manifest.exports)
-  .filter((path) => path !== './package.json')
-  .map((path) => `isocache${path.slice(1)}`)
-
 /** The app has no React, which is an optional peer. */
-const withoutPeers = subpaths.filter((path) => path !== 'isocache/react')
+const withoutPeers = SUBPATHS.filter((path) => path !== 'isocache/react')
 
 const twice = async (action) => [await action(), await action()]
 const deno = (app, args) => run(app, DENO, ['run', ...args], { DENO_DIR: join(app, '../deno') })
@@ -393,7 +388,7 @@ test.describe('the package', () => {
   }
   for (const [name, { module, type, node }] of Object.entries(consumers)) {
     test(`has types that check, in ${name}`, async ({ app }) => {
-      const names = subpaths.filter((path) => node || !path.endsWith('/node'))
+      const names = SUBPATHS.filter((path) => node || !path.endsWith('/node'))
       const compilerOptions = {
         module,
         target: 'es2022',

@@ -4,7 +4,8 @@
  * With `cacheComponents`, Next.js replaces both, and fails a prerender that calls either, because
  * the result might end up in the page. A store only uses them to decide expiry and to tell writes
  * apart, as a database does. So under Next.js it takes them from a new realm, and elsewhere from the
- * globals, where fake timers can replace them.
+ * globals, where fake timers can replace them. Write `new Date(Date.now())`, since `new Date()`
+ * is watched too and is not replaced.
  */
 
 type Realm = Pick<typeof globalThis, 'Date' | 'Math'>

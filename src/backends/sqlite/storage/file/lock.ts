@@ -239,7 +239,7 @@ export class FileLock {
 
   /** Only the user who owns a file may set its times, but a rename changes them too. */
   #touch(): void {
-    const now = new Date()
+    const now = new Date(Date.now())
     if (bestEffort(() => this.#disk.utimesSync(this.#token, now, now))) return
     const { ours, oursUnfenced, freeUnfenced } = this.#folder
     const wasUnfenced = this.#unfenced

@@ -17,7 +17,7 @@ const SUFFIX = /^\.damaged-\d{8}T\d{6}Z-[0-9a-f]{4}$/
 /** Returns a new name for the store at `path`, after deleting the oldest if there are too many. */
 export function nextSetAsideName(disk: Disk, path: string): string {
   deleteSetAside(disk, path, MOST_KEPT - 1)
-  const time = new Date().toISOString().replace(/[-:]|\.\d+/g, '')
+  const time = new Date(Date.now()).toISOString().replace(/[-:]|\.\d+/g, '')
   return `${path}.damaged-${time}-${randomId().slice(0, 4)}`
 }
 

@@ -1,0 +1,3 @@
+import { createStore } from 'isocache/lite'
+
+export const cache = createStore('app:shop')
