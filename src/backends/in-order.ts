@@ -148,6 +148,7 @@ export function inOrder(backend: Backend): Backend {
     cull: cull && afterWrites(cull),
     used: backend.used?.bind(backend),
     flush: backend.flush?.bind(backend),
+    count: backend.count && afterWrites(backend.count),
     usage: usage && afterWrites(usage),
     collections: collections && afterWrites(collections),
     volume: volume && afterWrites(volume),

@@ -1,3 +1,4 @@
+import { ignore } from '../../basics/awaitable.js'
 import { CacheError, messageOf } from '../../basics/errors.js'
 
 /**
@@ -19,4 +20,26 @@ export async function loadClients<T extends unknown[]>(
       { cause },
     )
   }
+}
+
+/**
+ * Refuses a package that is older than `least`, such as `'8.7'`. One whose manifest cannot be read
+ * gets the benefit of the doubt.
+ */
+export async function needVersion(scheme: string, name: string, least: string): Promise<void> {
+  const path = `${name}/package.json`
+  const json = { with: { type: 'json' } }
+  const manifest = await import(/* webpackIgnore: true */ /* @vite-ignore */ path, json).catch(
+    ignore,
+  )
+  const version = manifest?.default?.version
+  if (typeof version !== 'string') return
+  const [major = 0, minor = 0] = version.split('.').map(Number)
+  const [leastMajor = 0, leastMinor = 0] = least.split('.').map(Number)
+  if ((major - leastMajor || minor - leastMinor) >= 0) return
+  throw new CacheError(
+    'UNSUPPORTED',
+    `The ${scheme}: backend needs ${name} ${least} or later, and ${version} is installed. ` +
+      `Run: npm install ${name}@latest`,
+  )
 }

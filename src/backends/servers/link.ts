@@ -24,6 +24,8 @@ export interface Endpoint<Client> {
   connect(lost: (cause: unknown) => void): Connection<Client>
   /** A request that shows that the server answers, where a ready connection does not. */
   ping?(client: Client): unknown
+  /** Whether the client gave up waiting, which counts as the link's own timeout does. */
+  isTimeout?(cause: unknown): boolean
   /** Hangs up after so many idle milliseconds, for a client that does keep the process alive. */
   readonly linger?: number | undefined
   onLost?(error: CacheError, noticed: boolean): void
@@ -67,7 +69,10 @@ export class Link<Client> {
       connection.ready
         // A write that was reported as failed must not be sent after all.
         .then((client) => (this.#requests.has(reject) ? request(client) : Promise.reject()))
-        .then(resolve, (cause) => reject(this.#explain(cause)))
+        .then(resolve, (cause) => {
+          if (this.#requests.has(reject) && this.#endpoint.isTimeout?.(cause)) this.drop(cause)
+          reject(this.#explain(cause))
+        })
         .then(() => this.#finish(reject))
     })
   }
@@ -81,6 +86,7 @@ export class Link<Client> {
   drop(cause: unknown): void {
     const error = this.#explain(cause)
     const noticed = this.#requests.size > 0
+    if (this.#endpoint.isTimeout?.(cause)) this.#breaker.open(error)
     this.#hangUp(error)
     this.#endpoint.onLost?.(error, noticed)
   }
