@@ -101,13 +101,23 @@ export interface Committed {
   readonly evicted: readonly Address[]
 }
 
+/** A test of stored keys. */
+export interface Match {
+  (key: string): boolean
+  /**
+   * If present, the test fails for just the keys in these ranges, so an index can skip them. They
+   * are in code point order, and each runs from its first key up to but not including its second.
+   */
+  readonly gaps?: ReadonlyArray<readonly [string, string]>
+}
+
 /** Selects the live entries of a collection. */
 export interface Query {
   readonly collection: string
   readonly prefix: string
   readonly tag?: string | undefined
   /** Only keys for which this holds. Absent when `prefix` says it all. */
-  readonly match?: ((key: string) => boolean) | undefined
+  readonly match?: Match | undefined
   /** Set when `prefix` and `match` select just the keys with this {@link scopeOf}. */
   readonly scope?: string | undefined
   readonly reverse?: boolean | undefined

@@ -1,3 +1,4 @@
+import type { Match } from '../backends/backend.js'
 import { CacheError, invalid, show } from '../basics/errors.js'
 import { MAX_KEY_BYTES, tooLarge } from '../basics/limits.js'
 import { byteLength } from '../basics/text.js'
@@ -8,10 +9,22 @@ export type MakeKey = (key: string, prefix: string, version: number) => string
 /** Starts every stored key that is not simply the user's key. */
 export const MARK = '⟦'
 
+/** The keys that start with one mark but not with two. `⟧` is the code point after `⟦`. */
+const MARKED: Match['gaps'] = [
+  ['⟦', '⟦⟦'],
+  ['⟦⟧', '⟧'],
+]
+/** Those of them that have a prefix. */
+const PREFIXED: Match['gaps'] = [
+  ['⟦', '⟦:'],
+  ['⟦;', '⟦⟦'],
+  ['⟦⟧', '⟧'],
+]
+
 /** A set of stored keys. */
 export interface KeyRange {
   readonly prefix: string
-  readonly match?: ((stored: string) => boolean) | undefined
+  readonly match?: Match | undefined
   readonly scope?: string | undefined
 }
 
@@ -67,7 +80,8 @@ export class Keyspace {
   range(prefix: string, version = this.version): KeyRange {
     if (this.#head(version) === undefined) throw cannotReverse()
     if (prefix !== '' || !this.#isPlain(version)) return { prefix: this.encode(prefix, version) }
-    return { prefix, match: (stored) => this.decode(stored, version) !== undefined }
+    const match = (stored: string): boolean => this.decode(stored, version) !== undefined
+    return { prefix, match: Object.assign(match, { gaps: MARKED }) }
   }
 
   /** The keys of every version, as far as they can be told from other stores' keys. */
@@ -78,7 +92,7 @@ export class Keyspace {
     if (this.prefix !== '') return { prefix: this.#scope, scope: this.#scope }
     const match = (stored: string): boolean =>
       stored[0] !== MARK || stored[1] === MARK || stored[1] === ':'
-    return { prefix: '', match, scope: '' }
+    return { prefix: '', match: Object.assign(match, { gaps: PREFIXED }), scope: '' }
   }
 
   #isPlain(version: number): boolean {
