@@ -10,6 +10,7 @@ import { installWindowsNode } from './wine.js'
 const DEBIAN_PACKAGES = {
   'firefox-esr': () => findProgram('firefox-esr', 'firefox'),
   memcached: () => findProgram('memcached'),
+  pgbouncer: () => existsSync('/usr/sbin/pgbouncer'),
   postgresql: () => existsSync('/usr/lib/postgresql'),
   'python3-diskcache': () => existsSync('/usr/lib/python3/dist-packages/diskcache'),
   'redis-server': () => findProgram('redis-server'),

@@ -1,7 +1,7 @@
 /** Real servers on loopback ports, for the length of one test file. */
 import { type ChildProcess, execFile, execFileSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs'
+import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
 import { connect, createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
@@ -27,6 +27,7 @@ const PROGRAMS = {
   'redis-server': findProgram('redis-server'),
   memcached: findProgram('memcached'),
   postgres: findPostgres(),
+  pgbouncer: findProgram('pgbouncer') ?? ['/usr/sbin/pgbouncer'].find(existsSync),
   mongod: findMongod(),
 }
 
@@ -174,15 +175,41 @@ export function useMemcached(megabytes = 256, flags = []) {
   })
 }
 
+/** PostgreSQL and PgBouncer refuse to run as root. */
+function unprivilegedOwnerOf(folder) {
+  if (!isRoot) return {}
+  const [uid, gid] = ['-u', '-g'].map((flag) => Number(execFileSync('id', [flag, 'nobody'])))
+  chownSync(folder, uid, gid)
+  return { uid, gid }
+}
+
+/** In front of `postgres`, with a database for each pool mode: `transaction` and `session`. */
+export function usePgBouncer(postgres) {
+  return useServer('pgbouncer', ({ port, folder }) => {
+    const target = `host=${HOST} port=${postgres.port} dbname=postgres user=postgres`
+    const lines = [
+      '[databases]',
+      `transaction = ${target} pool_mode=transaction pool_size=4`,
+      `session = ${target} pool_mode=session`,
+      '[pgbouncer]',
+      `listen_addr = ${HOST}`,
+      `listen_port = ${port}`,
+      'unix_socket_dir =',
+      'auth_type = any',
+      'log_connections = 0',
+      'log_disconnections = 0',
+    ]
+    writeFileSync(join(folder, 'pgbouncer.ini'), `${lines.join('\n')}\n`)
+    return { args: ['pgbouncer.ini'], user: unprivilegedOwnerOf(folder) }
+  })
+}
+
 export function usePostgres() {
   const sibling = (name) => join(PROGRAMS.postgres, '..', name)
   const run = promisify(execFile)
   const client = () => ['-h', HOST, '-p', `${server.port}`, '-U', 'postgres']
   const server = useServer('postgres', async ({ port, folder }) => {
-    // PostgreSQL refuses to run as root.
-    const idOf = (flag) => Number(execFileSync('id', [flag, 'nobody']))
-    const user = isRoot ? { uid: idOf('-u'), gid: idOf('-g') } : {}
-    if (isRoot) chownSync(folder, user.uid, user.gid)
+    const user = unprivilegedOwnerOf(folder)
     const setUp = ['-D', 'data', '-U', 'postgres', '-A', 'trust', '-E', 'UTF8', '--no-locale', '-N']
     await run(sibling('initdb'), setUp, { cwd: folder, ...user })
     return {
