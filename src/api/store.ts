@@ -195,7 +195,7 @@ export class Store<V = unknown, K = NoKeys, W = unknown>
     return this.#context.calls.run(() => maintenance.volume(this.#context))
   }
 
-  /** Reads the whole store and lists its problems. `fix` also mends them. */
+  /** Reads the whole store and lists its problems. `fix` repairs them, keeping what can be read. */
   check(options?: { fix?: boolean }): Promise<string[]> {
     return this.#context.calls.run(() => maintenance.check(this.#context, options))
   }

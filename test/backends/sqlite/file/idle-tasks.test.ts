@@ -1,6 +1,6 @@
 import fs from 'node:fs'
 import { dirname } from 'node:path'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { FileStorage } from '../../../../src/backends/sqlite/storage/file/file-storage.js'
 import { copyStore, firstValue, opened, storePaths, withStore } from '../support/files.js'
 import { patient } from '../support/scale.js'
@@ -37,6 +37,17 @@ test('other tools see the rows of a store that has gone idle, each time', patien
     await store.set(`key${count}`, 1)
     await expect.poll(() => rowsIn(path).catch(() => 0), soon).toBe(count)
   }
+})
+
+test('a trickle of writes does not keep its rows from other tools for good', patient, async () => {
+  const path = newPath()
+  const store = await opened(path)
+  await store.set('key', 0)
+  const now = performance.now.bind(performance)
+  const clock = vi.spyOn(performance, 'now').mockImplementation(() => now() + 10_000)
+  onTestFinished(() => clock.mockRestore())
+  const writeAndLook = () => store.incr('key').then(() => rowsIn(path))
+  await expect.poll(writeAndLook, soon).toBe(1)
 })
 
 test('nothing keeps a script that has written alive', patient, async () => {

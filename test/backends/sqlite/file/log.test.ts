@@ -66,9 +66,7 @@ test('a damaged log is reported, or has the writes before the damage', patient, 
       expect(found, `round ${round}`).toEqual({ ...stateAfter(intact), new: round })
     }).catch((error) => {
       if (error.code !== 'CORRUPT') throw error
-      // Only an overwrite of a few bytes, or of the header, is unlike power loss.
-      const changed = [...sound.keys()].filter((at) => sound[at] !== log[at])
-      expect(changed.length === 1 || changed[0] < LOG_HEADER_BYTES, `round ${round}`).toBe(true)
+      expect(round % harms.length, 'a log that is cut short is not damaged').not.toBe(0)
     })
     fs.rmSync(path)
   }

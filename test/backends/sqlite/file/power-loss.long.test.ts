@@ -80,3 +80,32 @@ test('the first half of an emptied log is not laid over the finished checkpoint'
   expect(brief(await contents(survivor))).toBe('large=b×6000000')
   expect(await survivor.check()).toEqual([])
 })
+
+test(
+  'gaps that power loss leaves among small commits are not taken for damage',
+  patient,
+  async () => {
+    const path = newPath()
+    const draw = seeded(13)
+    const disk = volatileDisk(dirname(path), () => {})
+    const stores = [
+      await openOnDisk(path, disk.changes, { durability: 'full' }),
+      await openOnDisk(path, disk.changes),
+    ]
+    const copy = newPath()
+    let gaps = 0
+    await stores[0].set('first', 'This syncs the names of the files.')
+    for (let step = 0; step < scaled(150, 5000); step++) {
+      // A checkpoint leaves an old log that lost writes can expose.
+      if (step % 25 === 24) await stores[1].compact()
+      const value = draw(3) ? 'x'.repeat(draw(700)) : new Uint8Array(draw(2000))
+      stores[draw(12) ? 1 : 0].sync.set(`key${step % 10}`, value)
+      disk.crash(dirname(copy), draw)
+      await withStore(copy, { readOnly: true }, contents)
+      const logSize = fs.statSync(`${copy}-log`).size
+      gaps += Number(logSize > 1000 + (framesOf(copy).at(-1)?.end ?? 0))
+    }
+    for (const store of stores) await store.close()
+    expect(gaps).toBeGreaterThan(10)
+  },
+)

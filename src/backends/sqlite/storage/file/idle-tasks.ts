@@ -4,6 +4,8 @@ import { clearTimeout, setTimeout } from 'node:timers'
 
 /** Milliseconds without a write. */
 const IDLE_AFTER = 1000
+/** Milliseconds after which more writes do not put a task off. */
+const LONGEST_DELAY = 10_000
 /** Milliseconds for which an exiting process waits for the lock. */
 const EXIT_TIMEOUT = 250
 
@@ -12,6 +14,7 @@ interface IdleTask {
   /** Returns false if the lock could not be taken within `timeout`. */
   run(timeout: number): boolean
   readonly timer: NodeJS.Timeout
+  readonly since: number
 }
 
 /** One for each file: a later store's task does the work of an earlier one's. */
@@ -23,11 +26,12 @@ export function runWhenIdle(path: string, owner: object, run: IdleTask['run']): 
   if (task) {
     task.owner = owner
     task.run = run
-    task.timer.refresh()
+    if (performance.now() - task.since < LONGEST_DELAY) task.timer.refresh()
     return
   }
   if (tasks.size === 0) process.on('exit', runAll)
-  tasks.set(path, { owner, run, timer: setTimeout(runDue, IDLE_AFTER, path).unref() })
+  const timer = setTimeout(runDue, IDLE_AFTER, path).unref()
+  tasks.set(path, { owner, run, timer, since: performance.now() })
 }
 
 export function cancelIdleTask(path: string, owner: object): void {

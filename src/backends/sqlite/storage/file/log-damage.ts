@@ -35,9 +35,16 @@ export function classifyBreakage(bytes: Uint8Array, position: number, previous: 
   if (later.length === 0) return 'torn'
   if (later.some(followsSync)) return 'damage'
   if (!corrected) return 'gap'
-  // A lost sector differs in one byte if the rest of what was written there was zeros.
-  const start = corrected.offset - ((position + corrected.offset) % SECTOR_BYTES)
-  return isBlank(bytes.subarray(Math.max(start, 0), start + SECTOR_BYTES)) ? 'gap' : 'damage'
+  const frame = bytes.subarray(0, FRAME_OVERHEAD + corrected.payload.length)
+  return hasBlankSector(frame, position) ? 'gap' : 'damage'
+}
+
+/** Whether a sector's share of a frame is all zeros. Losing that may change only a single byte. */
+function hasBlankSector(frame: Uint8Array, position: number): boolean {
+  for (let start = -(position % SECTOR_BYTES); start < frame.length; start += SECTOR_BYTES) {
+    if (isBlank(frame.subarray(Math.max(start, 0), start + SECTOR_BYTES))) return true
+  }
+  return false
 }
 
 /** Whether a log without a valid header has lost it to damage. */
@@ -76,7 +83,7 @@ function recoverFrames(bytes: Uint8Array, previous: Trailer): Frame[] {
     const rest = bytes.subarray(at)
     const run = decodeFrames(rest, trailer)
     const corrected = run.length === 0 && correctFrame(rest, trailer)
-    if (corrected) run.push(corrected.frame)
+    if (corrected) run.push(corrected)
     for (const frame of run) {
       frames.push(frame)
       at += FRAME_OVERHEAD + frame.payload.length
@@ -91,11 +98,8 @@ function recoverFrames(bytes: Uint8Array, previous: Trailer): Frame[] {
   return frames
 }
 
-/** The frame at the start of `bytes`, if it has one wrong byte, and the offset of that byte. */
-function correctFrame(
-  bytes: Uint8Array,
-  previous: Trailer,
-): { frame: Frame; offset: number } | undefined {
+/** The frame at the start of `bytes`, if it has one wrong byte. */
+function correctFrame(bytes: Uint8Array, previous: Trailer): Frame | undefined {
   if (bytes.length < FRAME_OVERHEAD) return undefined
   for (const length of new Set([
     frameLength(viewOf(bytes), 0),
@@ -108,7 +112,7 @@ function correctFrame(
     const copy = Uint8Array.from(bytes.subarray(0, length))
     copy[offset] = (copy[offset] as number) ^ mask
     const [frame] = decodeFrames(copy, previous)
-    if (frame) return { frame, offset }
+    if (frame) return frame
   }
   return undefined
 }
