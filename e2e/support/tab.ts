@@ -35,12 +35,13 @@ export const test = base.extend<{ site: Site; profile: Profile }>({
 
 /**
  * Loads the page afresh and opens the store `app` in it. The page gets the globals `isocache`,
- * `cache`, and `errors` with the codes of the store's error events.
+ * `cache`, and `errors` with the codes of the store's error events. Among the options,
+ * `entryPoint: 'lite'` chooses `isocache/lite`.
  */
 export async function load(page: Page, site: Site, options = {}): Promise<Page> {
   await page.goto(site.url)
-  await page.evaluate(async (options) => {
-    globalThis.isocache = await import('/dist/browser/index.js')
+  await page.evaluate(async ({ entryPoint = 'index', ...options }) => {
+    globalThis.isocache = await import(`/dist/browser/${entryPoint}.js`)
     globalThis.errors = []
     const onError = (error) => errors.push(error.code)
     globalThis.cache = await isocache.open('app', { ...options, onError })

@@ -107,7 +107,10 @@ export class IdbDatabase implements Database {
       if (others) this.#listener.changed(others)
     }
 
-    const changes = await work(records)
+    const changes = await work(records).catch((error) => {
+      // When a put fails, as it does at Firefox's quota, later requests only say that they were aborted.
+      throw store.transaction.error ?? error
+    })
     // A blind attempt has yet to be checked. A log that was erased is started again at once.
     const needsRecord = isBlind || (access >= Access.write && !full && !this.#position.id)
     if (!needsRecord && !records.hasWritten && changes.length === 0) {
