@@ -2,7 +2,8 @@
 import { gzipSync } from 'node:zlib'
 import { rounds, scaled, speed, stated, table } from '../report.js'
 import { shuffled } from '../workload.js'
-import { ANSWER_BYTES, bundle, megabytesOf, runJob, withSites } from './sites.js'
+import { bundle } from './bundle.js'
+import { ANSWER_BYTES, megabytesOf, runJob, withSites } from './sites.js'
 
 const OURS = ['isocache', 'isocache/lite']
 const ANSWERS = 21

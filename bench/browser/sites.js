@@ -4,46 +4,13 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { fileURLToPath } from 'node:url'
 import { chromium } from 'playwright'
-import { build } from 'vite'
 import { ensureChromium, launchOptions } from '../../scripts/chromium.js'
 import { note } from '../report.js'
 import { pageOf } from '../workload.js'
+import { bundle } from './bundle.js'
 
 export const ANSWER_BYTES = 10_000
-
-const path = (name) => fileURLToPath(new URL(name, import.meta.url))
-
-/** Each contender's module in contenders/ and, for ours, its entry point in dist/. */
-const CONTENDERS = {
-  isocache: ['isocache', 'index'],
-  'isocache/lite': ['isocache', 'lite'],
-  'idb-keyval': ['idb-keyval'],
-  localForage: ['localforage'],
-  Dexie: ['dexie'],
-  'Cache API': ['cache-api'],
-}
-
-/** The chunks of a minified production build of a page for one contender, the entry first. */
-export async function bundle(page, contender) {
-  const [module, entry] = CONTENDERS[contender]
-  const alias = {
-    '#contender': path(`contenders/${module}.js`),
-    '#entry': path(`../../dist/browser/${entry}.js`),
-  }
-  const { output } = await build({
-    configFile: false,
-    logLevel: 'error',
-    resolve: { alias },
-    build: {
-      write: false,
-      modulePreload: false,
-      rolldownOptions: { input: path(`pages/${page}.js`) },
-    },
-  })
-  return output
-}
 
 /** An origin for one contender, since the databases of one origin share Chromium's files. */
 async function serve(contender, pages) {

@@ -1,7 +1,9 @@
 /** What `isocache/lite` resolves to, and what it costs an app. */
 import { execFileSync } from 'node:child_process'
+import { gzipSync } from 'node:zlib'
 import { build } from 'esbuild'
 import { expect, it } from 'vitest'
+import { bundle } from '../../bench/browser/bundle.js'
 import * as lite from '../../dist/browser/lite.js'
 import * as main from '../../dist/node/index.js'
 
@@ -30,4 +32,10 @@ it.each([
   })
   expect(Object.keys(metafile.inputs)).toContain('dist/browser/lite.js')
   expect(outputFiles[0].text).not.toMatch(/WebAssembly\.(compile|instantiate)|PRAGMA|sqlite3_/)
+})
+
+it('costs an app with createStore and memoize at most 48 KB gzipped, in all', async () => {
+  const chunks = await bundle('size', 'isocache/lite')
+  const bytes = chunks.reduce((sum, { code }) => sum + gzipSync(code).length, 0)
+  expect(bytes).toBeLessThanOrEqual(48_000)
 })
