@@ -1,16 +1,10 @@
 import { execFile } from 'node:child_process'
-import {
-  existsSync,
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs'
-import { dirname, join, resolve } from 'node:path'
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
 import { promisify } from 'node:util'
-import { describe, expect, it } from 'vitest'
+import { describe, expect, it, onTestFinished } from 'vitest'
 import { scratchFolders } from '../testing/scratch.js'
+import { homeIn, linkModules, mockGitHub } from './project.js'
 
 const scratchFolder = scratchFolders()
 
@@ -21,31 +15,35 @@ const pages = [
     .map((name) => join('docs', name)),
 ]
 
-/** An empty folder in which isocache and this project's dev dependencies can be imported. */
-function projectFolder() {
-  const folder = scratchFolder()
-  const modules = join(folder, 'node_modules')
-  mkdirSync(modules)
-  symlinkSync(resolve('.'), join(modules, 'isocache'), 'junction')
-  for (const name of readdirSync('node_modules').filter((it) => !it.startsWith('.'))) {
-    symlinkSync(resolve('node_modules', name), join(modules, name), 'junction')
-  }
-  return folder
-}
-
 async function run(code) {
-  const cwd = projectFolder()
-  writeFileSync(join(cwd, 'example.mjs'), code)
-  const env = { ...process.env, HOME: cwd, USERPROFILE: cwd, NO_COLOR: '1', FORCE_COLOR: undefined }
+  const cwd = linkModules(scratchFolder())
+  const github = await mockGitHub()
+  onTestFinished(github.close)
+  writeFileSync(join(cwd, 'example.mjs'), github.redirect(code))
+  const env = { ...process.env, ...homeIn(cwd), NO_COLOR: '1', FORCE_COLOR: undefined }
   return promisify(execFile)(process.execPath, ['example.mjs'], { cwd, env, timeout: 50_000 })
 }
 
 const oneLine = (text) => text.replace(/\s+/g, ' ').trim()
 
+const withoutExamples = (text) => text.replace(/^```.*?^```$/gms, '')
+
+/** The fragments that GitHub makes of a page's headings. */
+const anchorsOf = (page) =>
+  [...withoutExamples(readFileSync(page, 'utf8')).matchAll(/^#+ (.*)$/gm)].map(([, heading]) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  )
+
 describe.each(pages)('%s', (page) => {
   const text = readFileSync(page, 'utf8')
 
-  for (const { 1: code, index } of text.matchAll(/^```js\n(.*?)^```$/gms)) {
+  // The guide's programs have several files each, and guide.test.ts runs them.
+  const examples = page.endsWith('guide.md') ? [] : text.matchAll(/^```js\n(.*?)^```$/gms)
+
+  for (const { 1: code, index } of examples) {
     const line = text.slice(0, index).split('\n').length
     it(`the example at line ${line} runs, and prints what it says`, async () => {
       const { stdout, stderr } = await run(code)
@@ -58,11 +56,14 @@ describe.each(pages)('%s', (page) => {
     })
   }
 
-  it('links only to files that exist', () => {
-    const prose = text.replace(/^```.*?^```$/gms, '').replace(/`[^`]*`/g, '')
-    const targets = [...prose.matchAll(/\]\((?!https?:)([^)#]+)[^)]*\)/g)].map(
-      ([, target]) => target,
+  it('links only to files and headings that exist', () => {
+    const prose = withoutExamples(text).replace(/`[^`]*`/g, '')
+    const broken = [...prose.matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].filter(
+      ([, path, anchor]) => {
+        const target = path ? join(dirname(page), path) : page
+        return !existsSync(target) || (anchor && !anchorsOf(target).includes(anchor))
+      },
     )
-    expect(targets.filter((target) => !existsSync(join(dirname(page), target)))).toEqual([])
+    expect(broken.map(([link]) => link)).toEqual([])
   })
 })
