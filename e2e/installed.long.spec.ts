@@ -6,6 +6,7 @@ import { chromium, expect } from '@playwright/test'
 import { build as esbuild } from 'esbuild'
 import { launchOptions } from '../scripts/chromium.js'
 import { CAPABILITIES } from '../test/backends/servers/capabilities.js'
+import { mockGitHub } from '../test/docs/project.js'
 import { SQLITE } from '../test/testing/capabilities.js'
 import { FIRST_RUN, install, SECOND_RUN, test } from './installed/apps.js'
 import { firefoxPath, visitInFirefox } from './installed/firefox.js'
@@ -38,10 +39,11 @@ async function visitTwice(page, folder) {
 test.describe('runtimes', () => {
   test("the README's first example hits in its second process", async ({ app }) => {
     const [, example] = /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, 'README.md'), 'utf8'))
-    writeFileSync(join(app, 'example.js'), example)
-    const [first, second] = await twice(() => run(app, NODE, ['example.js']))
-    expect(first).toMatch(/^miss /)
-    expect(second).toBe(first.replace('miss', 'hit'))
+    const github = await mockGitHub()
+    writeFileSync(join(app, 'example.js'), github.redirect(example))
+    const outputs = await twice(() => run(app, NODE, ['example.js'])).finally(github.close)
+    expect(outputs).toEqual([github.name, github.name])
+    expect(github.requests).toBe(1)
   })
 
   for (const [name, node] of Object.entries(NODES)) {
