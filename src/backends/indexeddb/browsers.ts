@@ -1,6 +1,11 @@
 /** Which engine this is, for the differences in IndexedDB that no feature test can find. */
 
-const hasToken = (token: string): boolean => globalThis.navigator?.userAgent?.includes(token)
+let userAgent: string | undefined
+
+function hasToken(token: string): boolean {
+  userAgent ??= globalThis.navigator?.userAgent ?? ''
+  return userAgent.includes(token)
+}
 
 export const isChromium = (): boolean => hasToken('Chrome/')
 export const isFirefox = (): boolean => hasToken('Firefox/')

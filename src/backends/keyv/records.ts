@@ -1,4 +1,5 @@
 /** Entries as JSON text, which is all that every Keyv adapter can be trusted with. */
+import { fromBase64 } from '../../basics/bytes.js'
 import type { Address, StoredEntry } from '../backend.js'
 import { type Header, parseHeader, toEntry, toHeader } from '../envelope.js'
 
@@ -41,11 +42,4 @@ function toBase64(bytes: Uint8Array): string {
     text += btoa(Reflect.apply(String.fromCharCode, null, bytes.subarray(at, at + BLOCK_BYTES)))
   }
   return text
-}
-
-function fromBase64(text: string): Uint8Array {
-  const binary = atob(text)
-  const bytes = new Uint8Array(binary.length)
-  for (let at = 0; at < bytes.length; at++) bytes[at] = binary.charCodeAt(at)
-  return bytes
 }

@@ -1,3 +1,4 @@
+import { promisifyRequest } from 'idb-keyval'
 import { describe, expect, test } from 'vitest'
 import { dump, failNextWrite, MIB, openStore, PATIENT, spy, tamper } from './database.js'
 
@@ -115,6 +116,47 @@ describe('when the quota leaves no room at all', () => {
     const { store, name } = await fullStore(['default', 'other'])
     await store.clear()
     expect(await (await openStore(name)).store.collections()).toEqual(['other'])
+  })
+})
+
+describe('a loop of awaited writes', () => {
+  /** With the clock stopped, each write follows the last at once however busy the machine is. */
+  async function startLoop() {
+    spy(performance, 'now').mockReturnValue(0)
+    const opened = await openStore()
+    for (let count = 0; count < 30; count++) await opened.store.incr('n')
+    return opened
+  }
+
+  test('begins each transaction while the last one commits, and leaves none open', async () => {
+    const { store, name } = await startLoop()
+    const transactions = spy(IDBDatabase.prototype, 'transaction')
+    await store.set('a', 1)
+    const [next] = transactions.mock.results.slice(-1)
+    await promisifyRequest(next.value)
+    await store.set('b', 1)
+    expect(await (await openStore(name)).store.keys()).toEqual(['a', 'b', 'n'])
+  })
+
+  test('does not build on a write that failed', async () => {
+    const { store, name } = await startLoop()
+    failNextWrite()
+    await expect(store.incr('n', 100)).rejects.toMatchObject({ code: 'UNAVAILABLE' })
+    expect(await store.incr('n')).toBe(31)
+    expect(await (await openStore(name)).store.get('n')).toBe(31)
+  })
+
+  test('shares the store with another loop that makes checkpoints', async () => {
+    const { store, name } = await startLoop()
+    const { store: other } = await openStore(name)
+    const loop = async (it) => {
+      for (let count = 1; count <= 100; count++) {
+        await it.incr('n')
+        if (it === other && count % 30 === 0) await it.compact()
+      }
+    }
+    await Promise.all([loop(store), loop(other)])
+    expect(await store.incr('n', 0)).toBe(230)
   })
 })
 

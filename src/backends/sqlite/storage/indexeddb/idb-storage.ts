@@ -19,6 +19,16 @@ interface Lock {
   written: boolean
 }
 
+/** A transaction that has caught up, and what it found. */
+interface Begun {
+  readonly transaction: Transaction
+  readonly stored: Stored
+}
+
+/** This many writes, each within this many milliseconds of the last, are taken for a loop. */
+const LOOP_LENGTH = 16
+const LOOP_PAUSE = 2
+
 /** A damaged store that has yet to be moved, and the name that it gets. */
 interface Quarantine {
   readonly stored: Stored
@@ -41,6 +51,9 @@ export class IdbStorage extends MemoryCopy implements Storage {
   #quarantine: Quarantine | undefined
   #lock: Lock | undefined
   #mutex = Promise.resolve()
+  #early: Promise<Begun | undefined> | undefined
+  #streak = 0
+  #committedAt = 0
   #refreshQueued = false
   #closed = false
 
@@ -89,6 +102,7 @@ export class IdbStorage extends MemoryCopy implements Storage {
   }
 
   async lock(): Promise<void> {
+    this.#streak = performance.now() - this.#committedAt < LOOP_PAUSE ? this.#streak + 1 : 0
     const release = await this.#acquire()
     try {
       const transaction = (await this.#begin('readwrite', true)) as Transaction
@@ -126,7 +140,9 @@ export class IdbStorage extends MemoryCopy implements Storage {
       if (written) this.#peers.announce()
       const committed = transaction.commit()
       if (!written) return
+      if (this.#streak >= LOOP_LENGTH) this.#beginEarly()
       await committed
+      this.#committedAt = performance.now()
       this.#peers.share(this.contents)
       if (this.size < before.size) this.full = false
       // Our own watchers have yet to hear that the store is gone.
@@ -134,6 +150,7 @@ export class IdbStorage extends MemoryCopy implements Storage {
     } catch (cause) {
       failure = this.#connection.toCacheError(cause)
       this.full ||= hasCode(failure, 'QUOTA')
+      this.#early = undefined
       this.#show(before)
       throw failure
     } finally {
@@ -228,12 +245,32 @@ export class IdbStorage extends MemoryCopy implements Storage {
 
   /** Starts a transaction and catches up within it. There is none if there is no database. */
   async #begin(mode: IDBTransactionMode, create: boolean): Promise<Transaction | undefined> {
-    const begun = await this.#connection.run(mode, create, async (transaction) => {
-      return { transaction, stored: await this.#catchUp(transaction) }
-    })
+    const early = mode === 'readwrite' && this.#early
+    this.#early = undefined
+    const begun = (early && (await early)) || (await this.#start(mode, create))
     this.#show(begun?.stored ?? NOTHING)
     if (begun?.stored.hasSetAside) this.mayHaveSetAside = true
     return begun?.transaction
+  }
+
+  #start(mode: IDBTransactionMode, create: boolean): Promise<Begun | undefined> {
+    return this.#connection.run(mode, create, async (transaction) => {
+      return { transaction, stored: await this.#catchUp(transaction) }
+    })
+  }
+
+  /**
+   * In a loop of awaited writes, the next transaction begins while this one commits, which saves
+   * one of its two round trips. If no write is waiting by the time it has caught up, it just ends.
+   */
+  #beginEarly(): void {
+    const early = this.#start('readwrite', false)
+    this.#early = early
+    early.catch(ignore).then(() => {
+      if (this.#early !== early) return
+      this.#early = undefined
+      this.#streak = 0
+    })
   }
 
   async #catchUp(transaction: Transaction): Promise<Stored> {

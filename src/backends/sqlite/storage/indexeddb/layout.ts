@@ -46,6 +46,8 @@ export interface Stored extends Contents {
   readonly hasSetAside?: boolean
 }
 
+type TimeLimit = <T>(work: Promise<T>) => Promise<T>
+
 export const NOTHING: Stored = checkpointed(0, 0, new Map())
 
 export function lastKey({ head, records }: Stored): number {
@@ -77,22 +79,23 @@ function extended(stored: Stored, items: unknown[]): Stored {
 export async function catchUp(
   transaction: Transaction,
   known: Stored,
-  inTime: <T>(work: Promise<T>) => Promise<T>,
+  inTime: TimeLimit,
 ): Promise<Stored> {
   const store = transaction.store()
   const last = known.problem ? 0 : lastKey(known)
+  if (last === 0) return load(transaction, known, inTime)
   // A count is the cheapest request. Our last item alone means no change; none means a checkpoint.
   const found = await inTime(promisifyRequest(store.count(IDBKeyRange.bound(last, last + 1))))
-  if (last === 0 || found === 0) return load(transaction, known)
+  if (found === 0) return load(transaction, known, inTime)
   if (found === 1) return known
   const items = await unlessLost(store.getAll(logAfter(last)))
-  return items ? extended(known, items) : load(transaction, known)
+  return items ? extended(known, items) : load(transaction, known, inTime)
 }
 
-async function load(transaction: Transaction, known: Stored): Promise<Stored> {
+async function load(transaction: Transaction, known: Stored, inTime: TimeLimit): Promise<Stored> {
   const store = transaction.store()
   const [keys, all, setAsideKey] = await Promise.all([
-    promisifyRequest(store.getAllKeys(logAfter(0))) as Promise<number[]>,
+    inTime(promisifyRequest(store.getAllKeys(logAfter(0)))) as Promise<number[]>,
     unlessLost(store.getAll(logAfter(0))),
     promisifyRequest(store.getKey(setAsideKeys())),
   ])
