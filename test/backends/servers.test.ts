@@ -101,9 +101,7 @@ it.each(['esm', 'cjs'])(
     expect(
       execFileSync(process.execPath, [outfile], { env, encoding: 'utf8' }).trim().split('\n'),
     ).toEqual(
-      ['redis', 'memjs', '@keyv/postgres pg', '@keyv/mongo mongodb'].map(
-        (it) => `UNSUPPORTED npm install ${it}`,
-      ),
+      ['redis', 'memjs', 'pg', '@keyv/mongo mongodb'].map((it) => `UNSUPPORTED npm install ${it}`),
     )
   },
 )

@@ -14,7 +14,7 @@ function lazily(load: () => Promise<{ openBackend: BackendFactory }>): BackendFa
 }
 
 const redis = /* @__PURE__ */ lazily(() => import('../../backends/redis/open.js'))
-const postgres = /* @__PURE__ */ lazily(() => import('../../backends/keyv/postgres.js'))
+const postgres = /* @__PURE__ */ lazily(() => import('../../backends/postgres/open.js'))
 const mongodb = /* @__PURE__ */ lazily(() => import('../../backends/keyv/mongodb.js'))
 const memcached = /* @__PURE__ */ lazily(() => import('../../backends/memcached/open.js'))
 

@@ -1,7 +1,7 @@
 /** Entries as JSON text, which is all that every Keyv adapter can be trusted with. */
 import { fromBase64 } from '../../basics/bytes.js'
 import type { Address, StoredEntry } from '../backend.js'
-import { type Header, parseHeader, toEntry, toHeader } from '../envelope.js'
+import { type Header, LAYOUT, nameFor, parseHeader, toEntry, toHeader } from '../envelope.js'
 
 /** Few enough to be the arguments of one call, and whole groups of base64. */
 const BLOCK_BYTES = 3 * 4096
@@ -11,6 +11,16 @@ export interface KeyvRecord extends Header, Address {
   readonly key: string
   /** Base64 if the header says `binary`. */
   readonly value: string
+}
+
+/** What the names of a namespace's records start with, or those of one collection in it. */
+export function recordPrefix(namespace: string, collection?: string): string {
+  const folder = collection === undefined ? '' : `${nameFor(collection).slice(0, 16)}:`
+  return `${namespace}:${LAYOUT}:${folder}`
+}
+
+export function recordName(namespace: string, { collection, key }: Address): string {
+  return recordPrefix(namespace, collection) + nameFor(collection, key)
 }
 
 export function toRecord(address: Address, entry: StoredEntry): string {

@@ -7,7 +7,7 @@ export const CAPABILITIES = {
   redis: [...GROUPS, 'transactions', 'listingChecks', 'watch'],
   'redis+cluster': [...GROUPS, 'watch'],
   memcached: ['storage', 'purge', 'atomic'],
-  postgres: [...GROUPS, 'transactions'],
+  postgres: [...GROUPS, 'transactions', 'listingChecks', 'watch', 'limits'],
   mongodb: LISTS,
   keyv: LISTS,
 }
