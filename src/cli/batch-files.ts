@@ -52,7 +52,7 @@ function quote(argument: string): string {
   if (/[\r\n]/.test(argument)) throw invalid('An argument of a batch file', 'one line', argument)
   if (/^[\w@#$*+./:?-]+$/.test(argument)) return argument
   const escaped = argument
-    .replace(/\\+("|$)?/g, (run, end) => (end === undefined ? run : run.replaceAll('\\', '\\\\')))
+    .replace(/\\+(?="|$)/g, '$&$&')
     .replaceAll('"', '""')
     .replaceAll('%', '%%cd:~,%')
   return `"${escaped}"`
