@@ -67,7 +67,7 @@ describe.each(['win32', 'darwin'])('on %s', (platform) => {
     expect(owner.lock(folder).tryAcquire()).toBe(true)
     expect(isTakenWithin(lock, 60)).toBe(false)
     owner.die()
-    expect(lock.tryAcquire()).toBe(true)
+    expect(lock.tryHard()).toBe(true)
     expect(fence).not.toHaveBeenCalled()
     lock.release()
   })

@@ -111,6 +111,7 @@ describe('a reserved token', () => {
     expect(owner.tryHard()).toBe(true)
     expect(owner.tenure).not.toBe(tenure)
     owner.release()
+    owner.close()
     expect(kindsIn(folder)).toEqual(['free'])
   })
 
@@ -126,16 +127,25 @@ describe('a reserved token', () => {
     expect(kindsIn(folder)).toEqual(['free'])
   })
 
-  test('is given up by an owner that writes on after somebody has asked for it', () => {
+  test('is left for a moment to one who has asked for it during a write', () => {
+    const { owner, folder } = reserved()
+    const other = new FileLock(fs, folder, 1)
+    owner.tryAcquire()
+    expect(other.tryHard()).toBe(false)
+    owner.release()
+    expect([owner.tryAcquire(), other.tryHard()]).toEqual([false, true])
+    other.release()
+  })
+
+  test('goes back to its owner if the one who asked does not come', () => {
     const { owner, folder } = reserved()
     owner.tryAcquire()
     new FileLock(fs, folder, 1).tryHard()
-    for (const _ of range(100)) {
-      owner.release()
-      expect(owner.tryAcquire()).toBe(true)
-    }
     owner.release()
-    expect(kindsIn(folder)).toEqual(['free'])
+    expect(owner.tryAcquire()).toBe(false)
+    vi.advanceTimersByTime(5)
+    expect(owner.tryAcquire()).toBe(true)
+    owner.release()
   })
 
   test('stays with an owner that keeps it alive, although somebody has asked for it', () => {

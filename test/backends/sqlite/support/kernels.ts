@@ -62,7 +62,7 @@ export function pretend(platform) {
     const { FileLock } = await anonymousModules()
     return {
       disk,
-      lock: (folder, fence) => new FileLock(disk, folder, 1, fence),
+      lock: (folder, fence, timeout = 1) => new FileLock(disk, folder, timeout, fence),
       at: (left, action) => Object.assign(interruption, { left, action }),
       die() {
         for (const [file, owner] of handles) if (owner.calls === calls) calls.closeSync(file)

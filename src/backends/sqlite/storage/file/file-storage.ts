@@ -209,6 +209,8 @@ export class FileStorage extends FileReader implements Storage {
 
   /** Returns false if the lock stays busy. After a failure, the next write meets its cause. */
   #runLocked(action: () => void, timeout: number): boolean {
+    // A thread that is waiting to write has not stopped writing, and should not jump the queue.
+    if (timeout === 0 && this.#lock.isAwaited) return false
     const deadline = performance.now() + timeout
     let isBusy = false
     bestEffort(() => {

@@ -11,7 +11,7 @@ import {
 } from './disk.js'
 import type { KernelLock } from './kernel-lock.js'
 import { liveness, ownerName, usesKernelLock } from './owner.js'
-import { isFlag, parseReserved, revoke } from './reservation.js'
+import { isFlag, parseReserved, type Reserved, revoke } from './reservation.js'
 import { StalenessMonitor } from './staleness.js'
 
 const FREE = 'free'
@@ -39,7 +39,7 @@ export class LockFolder {
   readonly #staleness: StalenessMonitor
   #ours: string | undefined
 
-  /** Where there is a `kernel` lock, it must be held during every call. */
+  /** Where there is a `kernel` lock, it must be held during calls. */
   constructor(disk: Disk, path: string, kernel: KernelLock | undefined) {
     this.#disk = disk
     this.#kernel = kernel
@@ -62,6 +62,12 @@ export class LockFolder {
 
   get oursUnfenced(): string {
     return this.freeUnfenced + this.owner
+  }
+
+  /** Who has the token, and by what reservation. This alone needs no kernel lock. */
+  peek(): { owner: string | undefined; reserved: Reserved | undefined } {
+    const name = this.#list().find(isToken) ?? FREE
+    return { owner: ownerOf(name), reserved: parseReserved(name) }
   }
 
   /** Offers the token to `take`, if it is free, missing, abandoned, or reserved and not in use. */

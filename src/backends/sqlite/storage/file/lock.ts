@@ -5,7 +5,7 @@ import { bestEffort, block, codeOf, type Disk, rename } from './disk.js'
 import { KernelLock } from './kernel-lock.js'
 import { LockBackoff } from './lock-backoff.js'
 import { LockFolder } from './lock-folder.js'
-import { Reservation } from './reservation.js'
+import { isInTimeSlice, Reservation } from './reservation.js'
 import { LONGEST_STEP, WATCHED_FOR } from './staleness.js'
 
 /** Milliseconds until a token that we have but do not use, reserved or stuck, is given back. */
@@ -38,6 +38,7 @@ export class FileLock {
   /** Whether an earlier owner of our token may be alive, and has yet to be fenced out. */
   #unfenced = false
   #touchedAt = 0
+  #waiters = 0
   #timer: ReturnType<typeof setTimeout> | undefined
 
   /** `fence` runs under the lock when that was taken from an owner that may still be running. */
@@ -52,6 +53,11 @@ export class FileLock {
 
   get held(): boolean {
     return this.#depth > 0
+  }
+
+  /** Whether a call of {@link acquire} has yet to end. */
+  get isAwaited(): boolean {
+    return this.#waiters > 0
   }
 
   /** A number that stays while nobody else can have had the lock. A shared hold has none. */
@@ -71,10 +77,9 @@ export class FileLock {
 
   /** Waits for no longer than a small write takes. */
   tryAcquire(): boolean {
-    if (this.held || this.#backoff.shouldYield()) return false
-    for (let look = 0; look < LOOKS; look++) {
+    for (let look = 0; look < LOOKS && !this.held && !this.#backoff.shouldYield(); look++) {
       if (this.#try(false)) return true
-      if (this.#kernel || heldHere.has(this.#folder.path)) break
+      if (this.#kernel || this.#backoff.isPatient(0) || heldHere.has(this.#folder.path)) break
     }
     return false
   }
@@ -85,7 +90,12 @@ export class FileLock {
   }
 
   async acquire(): Promise<void> {
-    for (const pause of this.#attempts()) await sleep(pause)
+    this.#waiters++
+    try {
+      for (const pause of this.#attempts()) await sleep(pause)
+    } finally {
+      this.#waiters--
+    }
   }
 
   /** Waiting for this thread's own hold would never end, so that one is shared. */
@@ -156,16 +166,24 @@ export class FileLock {
 
   /** Ends holding the lock, and yields the milliseconds to wait between attempts. */
   *#attempts(): Generator<number> {
-    if (this.#backoff.shouldYield()) yield this.#backoff.startYield()
-    const firstInspection = this.#backoff.isCrowded ? 3 : 0
+    const backoff = this.#backoff
+    if (!backoff.shouldYield() && this.#try(false)) return
+    if (backoff.shouldYield()) yield backoff.startYield()
     // Counted in steps, so that a pause of this process or the machine does not use the time up.
     let waited = 0
-    for (let round = 0; ; round++) {
+    /** When we revoked the owner's reservation, which makes us next. */
+    let askedAt: number | undefined
+    for (;;) {
       const startedAt = performance.now()
-      const isLast = waited >= this.#timeout
-      if (this.#try(isLast || round % 4 === firstInspection)) return
-      if (isLast) break
-      yield this.#backoff.pause(waited)
+      const { owner, reserved } = this.#folder.peek()
+      const isOurs = owner === this.#folder.owner
+      if (owner && !isOurs) backoff.noteOwner(owner)
+      const mayDefer = reserved && !isOurs && backoff.isPatient(waited)
+      const defers = mayDefer && isInTimeSlice(this.#disk, this.#folder.path, reserved)
+      if (!defers && this.#try(true)) return
+      if (waited >= this.#timeout) break
+      if (!reserved?.isRevoked) askedAt = reserved && !defers ? waited : undefined
+      yield backoff.pause(waited - (askedAt ?? 0), askedAt !== undefined)
       waited += Math.min(performance.now() - startedAt, LONGEST_STEP)
     }
     throw new CacheError(
@@ -175,12 +193,12 @@ export class FileLock {
     )
   }
 
-  /** Where the kernel lock is free, the token's owner is seldom in a write, and is always inspected. */
-  #try(inspect: boolean): boolean {
+  #try(takeOver: boolean): boolean {
     const kernel = this.#kernel
-    if (this.held || (kernel && !kernel.tryLock())) return false
+    if (this.held) return false
+    if (kernel && !kernel.tryLock()) return this.#miss()
     try {
-      if (!this.#takeFree() && !((inspect || kernel) && this.#takeOver())) return false
+      if (!this.#takeFree(!takeOver) && !(takeOver && this.#takeOver())) return false
     } finally {
       if (!this.held) kernel?.unlock()
     }
@@ -188,15 +206,23 @@ export class FileLock {
     return true
   }
 
-  #takeFree(): boolean {
+  #takeFree(mayYield: boolean): boolean {
     if (this.#reservation) {
       if (this.#reservation.enter()) return this.#hold()
       this.#tenure++
+      this.#backoff.noteMiss()
+      if (mayYield && this.#reservation.isRevoked) {
+        this.#backoff.noteContender()
+        if (this.#backoff.shouldYield()) return false
+      }
       if (this.#redeem()) return this.#hold()
     }
     // An exception costs ten times a rename, so look first while others are about.
-    if (this.#backoff.isContended && !this.#disk.existsSync(this.#folder.free)) return false
-    if (this.#take(this.#folder.free, false)) return true
+    if (this.#backoff.isContended && !this.#disk.existsSync(this.#folder.free)) return this.#miss()
+    return this.#take(this.#folder.free, false) || this.#miss()
+  }
+
+  #miss(): false {
     this.#backoff.noteMiss()
     return false
   }
@@ -252,7 +278,7 @@ export class FileLock {
   }
 
   #reserveInBurst(): boolean {
-    if (!this.#backoff.isBurst || this.#unfenced) return false
+    if (!this.#backoff.shouldReserve || this.#unfenced) return false
     const { path, owner, ours } = this.#folder
     this.#reservation = Reservation.make(this.#disk, path, owner, ours)
     if (this.#reservation) this.#giveBackLater()
@@ -264,9 +290,8 @@ export class FileLock {
     const reservation = this.#reservation
     if (!reservation) return false
     const [reserved, revoked] = reservation.tokens
-    const unwanted = this.#rename(reserved, this.#folder.ours)
-    if (!unwanted) this.#backoff.noteContender()
-    const redeemed = unwanted || this.#rename(revoked, this.#folder.ours)
+    const { ours } = this.#folder
+    const redeemed = this.#rename(reserved, ours) || this.#rename(revoked, ours)
     reservation.discard()
     this.#reservation = undefined
     return redeemed

@@ -14,10 +14,16 @@ const IDLE = Uint8Array.of(0x30)
 /** A contender may be another user, such as the store's own after root. The folder keeps others out. */
 const READABLE = 0o644
 
+/** Milliseconds for which one burst may keep the lock from another… */
+const TIME_SLICE = 100
+/** …unless it has not written for this long, which is more than a tick of the file system's clock. */
+const IDLE_AFTER = 20
+
 /** Each reservation has an id of its own, so what was learnt of one never passes for the next. */
-interface Reserved {
+export interface Reserved {
   readonly id: string
   readonly owner: string
+  readonly isRevoked?: boolean
 }
 
 const reservedName = ({ id, owner }: Reserved): string => `reserved.${id}.${owner}`
@@ -30,8 +36,18 @@ export function isFlag(name: string): boolean {
 
 /** The reservation of a token that is reserved or revoked. */
 export function parseReserved(name: string): Reserved | undefined {
-  const [, id, owner] = /^(?:reserved|revoked)\.(\w+)\.(.+)$/.exec(name) ?? []
-  return id && owner ? { id, owner } : undefined
+  const [, state, id, owner] = /^(reserved|revoked)\.(\w+)\.(.+)$/.exec(name) ?? []
+  return id && owner ? { id, owner, isRevoked: state === 'revoked' } : undefined
+}
+
+/** Whether the owner is in a burst of writes that has not had its time slice yet. */
+export function isInTimeSlice(disk: Disk, folder: string, reserved: Reserved): boolean {
+  const stat = (name: string) => disk.statSync(join(folder, name), { throwIfNoEntry: false })
+  const isWithin = (limit: number, time = 0): boolean => Math.abs(Date.now() - time) < limit
+  return (
+    isWithin(TIME_SLICE, stat(reservedName(reserved))?.ctimeMs) &&
+    isWithin(IDLE_AFTER, stat(flagName(reserved))?.mtimeMs)
+  )
 }
 
 /** The contender's half. Returns the token's new name, and whether its owner is between writes. */
@@ -83,6 +99,11 @@ export class Reservation {
     this.#disk = disk
     this.tokens = [join(folder, reservedName(reserved)), join(folder, revokedName(reserved))]
     this.#flagPath = join(folder, flagName(reserved))
+  }
+
+  /** Whether somebody has asked for the token, and has yet to take it. */
+  get isRevoked(): boolean {
+    return this.#disk.existsSync(this.tokens[1])
   }
 
   /** Takes the lock, unless somebody has asked for it. */
