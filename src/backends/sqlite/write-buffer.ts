@@ -1,7 +1,7 @@
 import type { StoredEntry } from '../backend.js'
 
-/** Few enough that applying them takes tens of milliseconds, and changes a bounded number of pages. */
-const MOST_KEYS = 4096
+/** Few enough that applying them takes milliseconds, and changes a bounded number of pages. */
+const MOST_KEYS = 256
 
 /** The latest write to each key of a collection, in the order of their first writes. */
 type Writes = Map<string, StoredEntry>

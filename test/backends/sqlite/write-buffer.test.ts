@@ -97,11 +97,11 @@ test('entries that were written without limits are evicted in the order of their
 test('more writes than the buffer holds are all there, for their writer and for a reader', async () => {
   const path = newPath()
   const [writer, reader] = [await opened(path), await opened(path)]
-  await writer.setMany(range(5000).map((it) => [`k${it}`, it]))
-  await writer.setMany({ k0: 'again', k4999: 'again' })
+  await writer.setMany(range(500).map((it) => [`k${it}`, it]))
+  await writer.setMany({ k0: 'again', k499: 'again' })
   await writer.delete('k1')
   for (const store of [reader, writer]) {
-    const values = await store.getMany(['k0', 'k1', 'k2', 'k4999'])
-    expect([[...values.values()], await store.count()]).toEqual([['again', 2, 'again'], 4999])
+    const values = await store.getMany(['k0', 'k1', 'k2', 'k499'])
+    expect([[...values.values()], await store.count()]).toEqual([['again', 2, 'again'], 499])
   }
 })
