@@ -45,14 +45,14 @@ export function createStore<S extends Schema = Schema, K extends Schemas = NoKey
   return createStoreWith(drivers, location, options)
 }
 
-/** Returns the schemes that `open` takes in this runtime. */
+/** Returns the schemes that `open` accepts in this runtime. */
 export function backends(): string[] {
   return schemesOf(drivers)
 }
 
 /**
- * Opens named stores from one configuration. Each region is a collection named after it, unless
- * it says otherwise.
+ * Opens named stores from one configuration. By default, each region uses a collection with the
+ * region's name.
  *
  * @example
  * const caches = await regions({
@@ -68,7 +68,7 @@ export function regions<Name extends string>(
 }
 
 /**
- * Memoizes a function or a method. A sync one stays sync, and an async one async.
+ * Memoizes a function or a method. A sync function stays sync, and an async one stays async.
  *
  * @example
  * const getUser = scache({ store, ttl: '10m' })(fetchUser)

@@ -1,4 +1,4 @@
-/** Works out where a location that is on this machine keeps its entries. */
+/** Resolves a local location to the place where its entries are stored. */
 import { platform } from '#platform'
 import { CacheError, invalid } from '../basics/errors.js'
 import { type Location, pathOf } from './location.js'
@@ -12,7 +12,7 @@ export interface LocalStore {
 /** The schemes that a program cannot register. It can register `app`, which is also local. */
 export const LOCAL_SCHEMES: readonly string[] = ['file', 'idb', 'memory', 'sqlite']
 
-/** What some system would not take for the name of a folder inside its cache folder. */
+/** Matches names that are not valid for a folder on every system. */
 const BAD_APP_NAME = /[\\<>:"|?*\p{Cc}]|(^|\/)[. ]*(\/|$)/u
 
 export function localStoreAt({ scheme, rest }: Location): LocalStore {
@@ -23,7 +23,7 @@ export function localStoreAt({ scheme, rest }: Location): LocalStore {
   if (/^\/?:memory:$/.test(name)) return { medium: 'memory', name: '' }
   if (name === '') throw invalid('The location', 'a path or a name after its scheme', rest)
   if (scheme === 'app' && BAD_APP_NAME.test(name)) {
-    throw invalid('The location', "'app:' and a name that can be a folder's, as 'app:shop'", rest)
+    throw invalid('The location', "'app:' and a valid folder name, such as 'app:shop'", rest)
   }
   if (scheme === 'idb' || (!files && scheme !== 'file')) return { medium: 'indexeddb', name }
   if (!files) {

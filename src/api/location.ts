@@ -10,7 +10,7 @@ export interface Location {
   readonly options: OpenOptions
 }
 
-/** A user's backend may have properties of any name, so it is known by one that it must have. */
+/** A user's backend may have properties of any name, so this tests for a required one. */
 export function isLocation(target: Location | Backend): target is Location {
   return !('commit' in target)
 }
@@ -41,7 +41,9 @@ export function parseLocation(text: string): Location {
   return { scheme, rest, options }
 }
 
-/** A path may have a `?` in it, but one that goes on like a URL was surely meant as one. */
+/**
+ * A path may contain `?`, but one that is followed by an option's name was surely meant as a URL.
+ */
 function refuseParameters(query: string): void {
   const name = [...new URLSearchParams(query).keys()].find((it) => Object.hasOwn(URL_OPTIONS, it))
   if (name === undefined) return
@@ -58,7 +60,7 @@ export function pathOf(location: string): string {
     throw new CacheError(
       'INVALID_ARGUMENT',
       `The location has the unknown parameter ${show(query.split(/[=&]/)[0])}. ` +
-        `It can have ${Object.keys(URL_OPTIONS).join(', ')}.`,
+        `The parameters are ${Object.keys(URL_OPTIONS).join(', ')}.`,
     )
   }
   // `sqlite:///C:/cache.db` names a drive, not a folder of the root.

@@ -43,7 +43,7 @@ export function createStoreWith<S, K>(
   return storeOn(new DeferredBackend(openBackend, errors)) as StoreOf<S, K>
 }
 
-/** The two steps of opening a store, with the arguments checked and nothing touched. */
+/** The two steps of opening a store. The arguments are checked, and no storage is touched yet. */
 interface Steps {
   readonly errors: Errors
   openBackend(): Promise<Backend>

@@ -25,14 +25,16 @@ export interface OpenOptions<S = Schema, K = Schemas> extends CollectionOptions<
   collection?: string | undefined
   /**
    * Spreads the entries over this many SQLite stores, so that writers seldom wait for each other.
-   * Default: as many as the store was made with, or 1 for a new one.
+   * Default: as many as the store was created with, or 1 for a new one.
    */
   shards?: number | undefined
   /** `'full'` syncs every write, so that it survives power loss too. Default: `'normal'`. */
   durability?: 'normal' | 'full' | undefined
-  /** Whether a damaged store is set aside for an empty one, or refused. Default: `'reset'`. */
+  /**
+   * Whether a damaged store is replaced by an empty one, or throws `CORRUPT`. Default: `'reset'`.
+   */
   onCorrupt?: 'reset' | 'throw' | undefined
-  /** Refuses every write with `UNSUPPORTED`. Memoized functions still run, and store nothing. */
+  /** Makes every write throw `UNSUPPORTED`. Memoized functions still run, and store nothing. */
   readOnly?: boolean | undefined
   /**
    * The permissions of the files that the store creates, such as `0o660` for a store that a group
@@ -41,9 +43,9 @@ export interface OpenOptions<S = Schema, K = Schemas> extends CollectionOptions<
   mode?: number | undefined
   /** How long to wait for a lock, a server or IndexedDB. Default: 10 seconds. */
   timeout?: number | string | undefined
-  /** Goes on in memory if the storage cannot be reached, and reports why. */
+  /** Continues in memory if the storage cannot be reached, and reports the error. */
   fallback?: 'memory' | undefined
-  /** A listener for the `error` event, from before the store is open. */
+  /** A listener for the `error` event that also receives errors while the store opens. */
   onError?: ((error: CacheError) => void) | undefined
   /** A tier in this process's memory, in front of a server. SQLite needs none, and ignores it. */
   local?: LocalOptions | undefined
@@ -55,7 +57,7 @@ export interface OpenOptions<S = Schema, K = Schemas> extends CollectionOptions<
 
 /** The bounds of the `local` tier. */
 export interface LocalOptions {
-  /** The most bytes of keys and values. Default: 64 MiB. */
+  /** The maximum bytes of keys and values. Default: 64 MiB. */
   maxBytes?: number | undefined
   /** Default: 100,000. */
   maxEntries?: number | undefined
@@ -100,7 +102,7 @@ const asBoolean = (text: string): unknown => {
   return ['false', '0'].includes(text) ? false : text
 }
 
-/** The options that can be written in a URL. Text that does not convert is left to the rules. */
+/** The options that can be written in a URL. Text that does not convert fails validation later. */
 export const URL_OPTIONS: Readonly<Record<string, (text: string) => unknown>> = {
   collection: asText,
   ttl: asText,

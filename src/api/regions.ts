@@ -7,21 +7,21 @@ import type { Open } from './open.js'
 import { OPEN_RULES, type OpenOptions } from './options.js'
 import type { Store } from './store.js'
 
-/** The options of `open`, and where one region is. */
+/** The options of `open`, and the region's location. */
 export interface RegionOptions extends OpenOptions {
-  /** As the first argument of `open`. */
+  /** The same as the first argument of `open`. */
   location?: string | URL | Backend | undefined
-  /** `false` makes a store that keeps nothing, so that memoized functions always run. */
+  /** `false` creates a store that keeps nothing, so that memoized functions always run. */
   enabled?: boolean | undefined
 }
 
 /** The configuration that `regions` takes. */
 export interface RegionsOptions<Name extends string> {
-  /** What each region has unless it says otherwise. */
+  /** Options for every region, which a region's own options override. */
   defaults?: RegionOptions | undefined
   /** The regions by name. */
   regions: Readonly<Record<Name, RegionOptions>>
-  /** `false` switches every region off, whatever it says itself. */
+  /** `false` disables every region, regardless of its own `enabled`. */
   enabled?: boolean | undefined
 }
 
@@ -64,7 +64,7 @@ export async function regionsWith<Name extends string>(
     const store = stores.get(name)
     if (store) return store
     const known = [...stores.keys()].map(show).join(', ')
-    throw new CacheError('NOT_FOUND', `There is no region ${show(name)}. There are ${known}.`)
+    throw new CacheError('NOT_FOUND', `There is no region ${show(name)}. The regions are ${known}.`)
   }
   return { ...Object.fromEntries(stores), get, close, [asyncDispose]: close } as Regions<Name>
 }

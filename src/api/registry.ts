@@ -9,7 +9,7 @@ import { isLocation, type Location, pathOf } from './location.js'
 import type { OpenOptions } from './options.js'
 
 const openNull: BackendFactory = (location) => {
-  // Called to refuse unknown parameters.
+  // Called to reject unknown parameters.
   pathOf(location)
   return nullBackend()
 }
@@ -17,7 +17,7 @@ const openNull: BackendFactory = (location) => {
 const registered = /* @__PURE__ */ new Map<string, BackendFactory>()
 
 /**
- * Lets `open` take locations that start with `scheme`.
+ * Lets `open` accept locations that start with `scheme`.
  *
  * @example
  * registerBackend('s3', (location, options) => connect(location, options))

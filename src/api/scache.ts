@@ -145,7 +145,7 @@ function openDefault(open: Open): Promise<AnyStore> {
   return opening
 }
 
-/** Behind a promise, a synchronous function would silently become async for its callers. */
+/** A synchronous function that had to wait for the store would silently become async. */
 function mustPromise(fn: AnyFunction, isSync: () => boolean): AnyFunction {
   if (isAsyncFunction(fn)) return fn
   function checked(this: unknown, ...args: unknown[]): unknown {

@@ -41,7 +41,7 @@ export class Store<V = unknown, K = NoKeys, W = unknown>
   implements AsyncDisposable
 {
   readonly #context: Context
-  /** The stores, this one too, that `collection` gives when it has no options. */
+  /** The stores that `collection` returns when it is called without options, including this one. */
   readonly #siblings: Map<string, unknown>
   #sync: SyncStore<V, K, W> | undefined
 
@@ -58,14 +58,14 @@ export class Store<V = unknown, K = NoKeys, W = unknown>
     return this
   }
 
-  /** The same store without `await`, on the SQLite backends. */
+  /** The synchronous view of this store, on the SQLite backends. */
   get sync(): SyncStore<V, K, W> {
     this.#sync ??= new SyncStore(syncContext(this.#context))
     return this.#sync
   }
 
   /**
-   * Another collection on the same backend. It has this store's options but for its schemas.
+   * Returns another collection on the same backend, with this store's options except its schemas.
    * Closing any collection closes them all.
    */
   collection<S extends Schema = Schema, Keys extends Schemas = NoKeys>(
@@ -73,7 +73,7 @@ export class Store<V = unknown, K = NoKeys, W = unknown>
     options?: CollectionOptions<S, Keys>,
   ): Store<SchemaOutput<S>, { [Key in keyof Keys]: SchemaOutput<Keys[Key]> }>
   /**
-   * A collection whose reads and writes have the type `T`. Only the compiler checks it.
+   * Returns a collection whose reads and writes have the type `T`. Only the compiler checks it.
    *
    * @example
    * const users = cache.collection<User>('users')
@@ -89,7 +89,7 @@ export class Store<V = unknown, K = NoKeys, W = unknown>
     return siblings?.get(name) ?? new Store(createContext(session, name, merged), siblings)
   }
 
-  /** The names of the collections that have live entries. */
+  /** Returns the names of the collections that have live entries. */
   collections(): Promise<string[]> {
     return this.#context.calls.run(() => maintenance.collections(this.#context))
   }
@@ -109,7 +109,7 @@ export class Store<V = unknown, K = NoKeys, W = unknown>
     return memoizeAsync(this.#context, fn, options) as GenericAsyncSignature<F> & Memoized<F>
   }
 
-  /** The value of `key`; if there is none, what `load` gives, which is then stored. */
+  /** Returns the value of `key`. On a miss, calls `load`, and stores and returns its result. */
   getOrSet<T extends W = V & W>(
     key: string,
     load: () => T | PromiseLike<T>,
@@ -119,8 +119,8 @@ export class Store<V = unknown, K = NoKeys, W = unknown>
   }
 
   /**
-   * Stores all that `work` writes to `tx`, or nothing if it throws. After a conflict `work` is run
-   * again, so it should have no other effects.
+   * Commits everything that `work` writes to `tx`, or nothing if it throws. After a conflict `work`
+   * runs again, so it should have no side effects.
    *
    * @example
    * await cache.transact(async (tx) => {
@@ -136,8 +136,8 @@ export class Store<V = unknown, K = NoKeys, W = unknown>
   }
 
   /**
-   * Stores the bytes of a blob or a stream. `get` returns a `File`, or a `Blob` that has a type, as
-   * one again, and anything else as a `Uint8Array`.
+   * Stores the bytes of a blob or a stream. A `File`, or a `Blob` that has a type, keeps its class
+   * when it is read with `get`. Anything else is read as a `Uint8Array`.
    */
   setStream(key: string, source: ByteSource, options?: SetOptions): Promise<void> {
     return setStream(this.#context, key, source, options)
@@ -147,9 +147,9 @@ export class Store<V = unknown, K = NoKeys, W = unknown>
     return this.#context.calls.run(() => getStream(this.#context, key, options))
   }
 
-  /** Listens to this store's own calls, until the result is called. */
+  /** Listens to this store's own calls. Returns a function that unsubscribes. */
   on(event: KeyEventName, listener: (event: KeyEvent) => void): () => void
-  /** Listens to the failures that no call is waiting for, until the result is called. */
+  /** Listens to errors that no call is waiting for. Returns a function that unsubscribes. */
   on(event: 'error', listener: (error: CacheError) => void): () => void
   on(event: KeyEventName | 'error', listener: (event: never) => void): () => void {
     anEvent(event, 'The event')
@@ -158,13 +158,13 @@ export class Store<V = unknown, K = NoKeys, W = unknown>
     return events.listen(event, listener as (event: KeyEvent) => void)
   }
 
-  /** Reports changes by this and other processes and tabs, until the result is called. */
+  /** Reports changes by any process or tab. Returns a function that unsubscribes. */
   watch(filter: WatchFilter | undefined, listener: (event: WatchEvent) => void): () => void {
     return watch(this.#context, filter, listener)
   }
 
   /**
-   * The value of `key` as a live value, which follows changes by this and other processes and tabs.
+   * Returns the value of `key` as a live value, which follows changes by any process or tab.
    *
    * @example
    * const unsubscribe = cache.observe('theme').subscribe(({ value }) => console.log(value))
@@ -175,37 +175,41 @@ export class Store<V = unknown, K = NoKeys, W = unknown>
     return observeEntry(this.#context, key)
   }
 
-  /** Removes expired entries now, and counts them. Writes also do this as they go. */
+  /** Removes expired entries now, and returns their number. Writes also remove them over time. */
   expire(): Promise<number> {
     return this.#context.calls.run(() => expire(this.#context))
   }
 
-  /** Removes expired entries, then evicts down to the limits, and counts both. */
+  /** Removes expired entries, evicts down to the limits, and returns the number removed. */
   cull(): Promise<number> {
     return this.#context.calls.run(() => cull(this.#context))
   }
 
-  /** `reset` sets the counters to zero after reading them. */
+  /** Returns the store's statistics. `reset` sets the counters to zero after reading them. */
   stats(options?: { reset?: boolean }): Promise<Stats> {
     return this.#context.calls.run(() => maintenance.stats(this.#context, options))
   }
 
-  /** The bytes that the whole store takes in its storage. */
+  /** Returns the size of the whole store in its storage, in bytes. */
   volume(): Promise<number> {
     return this.#context.calls.run(() => maintenance.volume(this.#context))
   }
 
-  /** Reads the whole store and lists its problems. `fix` repairs them, keeping what can be read. */
+  /**
+   * Reads the whole store and returns its problems. `fix` repairs them, keeping what can be read.
+   */
   check(options?: { fix?: boolean }): Promise<string[]> {
     return this.#context.calls.run(() => maintenance.check(this.#context, options))
   }
 
-  /** Gives unused space back. */
+  /** Frees unused space. */
   compact(): Promise<void> {
     return this.#context.calls.run(() => maintenance.compact(this.#context))
   }
 
-  /** All collections as one SQLite file, which `open` and `restore` take in every runtime. */
+  /**
+   * Returns all collections as one SQLite file, which `open` and `restore` accept in any runtime.
+   */
   snapshot(): Promise<Uint8Array> {
     return this.#context.calls.run(() => maintenance.snapshot(this.#context))
   }
@@ -215,12 +219,12 @@ export class Store<V = unknown, K = NoKeys, W = unknown>
     return this.#context.calls.run(() => maintenance.restore(this.#context, snapshot))
   }
 
-  /** Resolves when the writes made so far are stored, those of `sync` too. */
+  /** Resolves when the writes made so far are stored, including those of `sync`. */
   flush(): Promise<void> {
     return this.#context.session.flush()
   }
 
-  /** Finishes pending writes and lets go of the storage. Calling it again does nothing. */
+  /** Finishes pending writes and releases the storage. Calling it again does nothing. */
   close(): Promise<void> {
     return this.#context.session.close()
   }

@@ -14,8 +14,8 @@ import * as writes from '../store/writes.js'
 import type { Schema, SchemaOutput } from '../values/schema.js'
 
 /**
- * A store's calls without `await`. In a browser its writes are stored in order right afterwards,
- * and a failure reaches `flush()` and the `error` event.
+ * A store's synchronous calls. In a browser, writes are stored in order right afterwards, and a
+ * failure rejects `flush()` and goes to the `error` event.
  */
 export class SyncStore<V = unknown, K = NoKeys, W = unknown> {
   readonly #context: Context

@@ -4,7 +4,7 @@ import { toMilliseconds } from './time.js'
 // biome-ignore lint/suspicious/noExplicitAny: the only constraint that every function meets
 export type AnyFunction = (this: any, ...args: any[]) => any
 
-/** Throws unless `value` suits the argument or option called `name`. */
+/** Throws unless `value` is valid for the argument or option called `name`. */
 export type Rule = (value: unknown, name: string) => void
 export type Rules = Readonly<Record<string, Rule>>
 
@@ -27,7 +27,7 @@ export function integerFrom(least: number): Rule {
   )
 }
 
-/** Lets an option also be a function that works its value out. */
+/** Lets an option also be a function that computes its value. */
 export function orFunction(other: Rule): Rule {
   return (value, name) => {
     if (typeof value !== 'function') other(value, name)
@@ -41,7 +41,7 @@ export const aFunction: Rule = rule('a function', (value) => typeof value === 'f
 export const aNumber: Rule = rule('a finite number', Number.isFinite)
 export const anInteger: Rule = rule('a whole number', Number.isSafeInteger)
 export const aDuration: Rule = toMilliseconds
-/** A duration that ends, such as a lease's `ttl`. */
+/** A finite duration, such as a lease's `ttl`. */
 export const aSpan: Rule = (value, name) => {
   const milliseconds = toMilliseconds(value, name)
   if (milliseconds >= 1 && milliseconds < Infinity) return
@@ -56,7 +56,7 @@ export const strings: Rule = rule(
   (value) => Array.isArray(value) && [...value].every((item) => typeof item === 'string'),
 )
 
-/** Refuses options that `rules` does not name or does not accept. `undefined` counts as absent. */
+/** Throws for an option that `rules` does not name or accept. `undefined` counts as absent. */
 export function checkOptions(options: unknown, rules: Rules, call: string): void {
   if (options === undefined) return
   if (typeof options !== 'object' || options === null || Array.isArray(options)) {
@@ -74,7 +74,7 @@ export function checkOptions(options: unknown, rules: Rules, call: string): void
   }
 }
 
-/** `options` without the members that are `undefined`, so that spreading it hides nothing. */
+/** `options` without its `undefined` properties, so that spreading it overrides nothing. */
 export function defined<T extends object>(options: T | undefined): Partial<T> {
   const pairs = Object.entries(options ?? {}).filter(([, value]) => value !== undefined)
   return Object.fromEntries(pairs) as Partial<T>

@@ -4,7 +4,7 @@
  */
 export type Awaitable<T> = T | Promise<T>
 
-/** Calls `next` with the value: now if it is there, otherwise when it arrives. */
+/** Calls `next` with the value: at once, or when its promise resolves. */
 export function after<T, U>(value: Awaitable<T>, next: (value: T) => Awaitable<U>): Awaitable<U> {
   return value instanceof Promise ? value.then(next) : next(value)
 }
@@ -23,7 +23,7 @@ export function rescue<T>(
   return result instanceof Promise ? result.catch(recover) : result
 }
 
-/** `Promise.all`, without the promise when every value is already there. */
+/** `Promise.all`, without the promise when no value is one. */
 export function all<T>(values: Awaitable<T>[]): Awaitable<T[]> {
   return values.some((value) => value instanceof Promise) ? Promise.all(values) : (values as T[])
 }

@@ -15,7 +15,7 @@ export type ErrorCode =
   | 'UNAVAILABLE'
   | 'UNSUPPORTED'
 
-/** Every error of this library. Branch on `code`; the message is for people. */
+/** The class of this library's errors. Branch on `code`; the message is for people. */
 export class CacheError extends Error {
   override readonly name = 'CacheError'
   readonly code: ErrorCode
@@ -34,7 +34,7 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
 }
 
-/** Passes a `CacheError` on as it is, and wraps anything else. */
+/** Returns a `CacheError` unchanged, and wraps anything else in one. */
 export function asCacheError(error: unknown, code: ErrorCode, context: string): CacheError {
   if (error instanceof CacheError) return error
   return new CacheError(code, `${context}: ${messageOf(error)}`, { cause: error })

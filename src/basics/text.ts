@@ -12,7 +12,7 @@ interface Coders {
 
 const LONE_SURROGATE = /\p{Surrogate}/u
 
-/** Below this many characters, a loop beats the call into the runtime's own coder. */
+/** Below this many characters, a loop is faster than calling the runtime's encoder or decoder. */
 const SHORT = 40
 /** From this many characters or bytes on, an allocation costs less than a second pass. */
 const LONG = 1024
@@ -34,7 +34,7 @@ function runtime(): Coders {
   return coders
 }
 
-/** A lone surrogate takes three bytes, as the U+FFFD does that the runtime counts in its place. */
+/** A lone surrogate takes three bytes, like the U+FFFD that the runtime counts in its place. */
 export function byteLength(text: string | Uint8Array): number {
   if (typeof text !== 'string') return text.length
   if (text.length > SHORT) {

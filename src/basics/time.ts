@@ -1,6 +1,6 @@
 import { invalid } from './errors.js'
 
-/** Milliseconds, or text with units such as `'90s'` or `'1h 30m'`. `null` is never. */
+/** Milliseconds, or text with units such as `'90s'` or `'1h 30m'`. `null` means no expiry. */
 export type Duration = number | string | null
 
 const UNITS: ReadonlyArray<[RegExp, number]> = [
@@ -44,7 +44,9 @@ function parse(text: string): number {
   return length > 0 && length === text.length ? Number(total.toPrecision(15)) : Number.NaN
 }
 
-/** `setTimeout` that waits as long as it can for a delay that is too long, rather than not at all. */
+/**
+ * `setTimeout`, but a delay that is too long is clamped to the maximum instead of firing at once.
+ */
 export function startTimer(callback: () => void, delay: number): ReturnType<typeof setTimeout> {
   return setTimeout(callback, Math.min(delay, 2 ** 31 - 1))
 }

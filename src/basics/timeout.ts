@@ -1,4 +1,4 @@
-/** Ways to stop waiting for a promise. The work behind it goes on. */
+/** Ways to stop waiting for a promise. The underlying work continues. */
 import { ignore } from './awaitable.js'
 import { inBackground, startTimer } from './time.js'
 

@@ -129,7 +129,7 @@ describe('when opening fails', () => {
     expect(await store.incr('a')).toBe(1)
   })
 
-  test('memoized functions and cachedFetch answer, and cache once it opens', async () => {
+  test('memoized functions and cachedFetch still work, and cache once it opens', async () => {
     const { path, repair } = blocked()
     const store = created(path, quiet)
     let runs = 0

@@ -36,7 +36,7 @@ describe('the default store', () => {
     expect(existsSync(join(cwd, 'data', 'app.db'))).toBe(true)
   })
 
-  it('gives way to options, and has no say where there is a location', async () => {
+  it('is overridden by options, and ignored where there is a location', async () => {
     const cwd = project(FILE)
     const withOptions = report("open(undefined, { ttl: '1s' })")
     expect(await runScript(cwd, withOptions)).toEqual([['file'], 1000, []])

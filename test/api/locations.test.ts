@@ -64,7 +64,7 @@ describe('URL parameters', () => {
     await store.close()
   })
 
-  it('give way to options, but not to undefined ones', async () => {
+  it('are overridden by options, but not by undefined ones', async () => {
     const location = `${pathToFileURL(join(folder(), 'cache.db'))}?ttl=1s&collection=url`
     const store = await open(location, { ttl: '2s', collection: undefined, clock: () => 0 })
     await store.set('key', 1)
@@ -81,7 +81,7 @@ it.each([
   ['sqlite:', /after its scheme/],
   ...['..', '../up', 'a/../..', '/root', 'a\\b', 'C:x', 'a/', '%2e%2e', 'a%00'].map((name) => [
     `app:${name}`,
-    /can be a folder's/,
+    /a valid folder name/,
   ]),
   ['folder/', /a file, such as/],
   ['cache.db?ttl=1h', /'sqlite:' in front/],

@@ -62,7 +62,7 @@ describe('backends of your own', () => {
     expect(timeouts).toEqual([2000])
   })
 
-  it('may have members of any name', async () => {
+  it('may have properties of any name', async () => {
     const store = await open({ ...nullBackend(), rest: {}, options: { retries: 3 } })
     expect(await store.has('key')).toBe(false)
     await store.close()
@@ -92,7 +92,7 @@ describe('backends of your own', () => {
 })
 
 describe("fallback: 'memory'", () => {
-  it('goes on in memory with the same options, and reports why', async () => {
+  it('continues in memory with the same options, and reports why', async () => {
     const down = new CacheError('UNAVAILABLE', 'The server is down.')
     registerBackend('down', () => Promise.reject(down))
     expect(await failure(open('down:'))).toBe(down)

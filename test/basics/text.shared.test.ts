@@ -25,7 +25,7 @@ it.each([
   expect(hex(text + 'a'.repeat(50))).toBe(bytes + '61'.repeat(50))
 })
 
-it('gives back any text, and knows its length beforehand', () => {
+it('round-trips any text, and knows its length beforehand', () => {
   const property = fc.property(anyText, fc.constantFrom(1, 5, 100), (part, count) => {
     const text = part.repeat(count)
     expect(decodeText(encodeText(text))).toBe(text)
