@@ -3,7 +3,7 @@ import type { CacheError } from '../basics/errors.js'
 import { withTimeout } from '../basics/timeout.js'
 import type { DeferredBackend } from './deferred-backend.js'
 
-/** Lets calls in until it is shut, and knows which of them have yet to finish. */
+/** Accepts calls until it is shut, and tracks those that have not finished. */
 export class CallTracker {
   readonly #refusal: () => CacheError
   readonly #running = new Set<Promise<unknown>>()
@@ -36,7 +36,7 @@ export class CallTracker {
     if (this.#shut) throw this.#refusal()
   }
 
-  /** Starts `call` {@link inOrder}, and turns whatever it does into a promise. */
+  /** Starts `call` {@link inOrder}, and returns its result or error as a promise. */
   run<T>(call: () => Awaitable<unknown>): Promise<T> {
     try {
       this.check()
@@ -57,7 +57,7 @@ export class CallTracker {
     return new Promise<T>((resolve) => this.#waiting.push(() => resolve((async () => call())())))
   }
 
-  /** Continues a call once its `input` is there, and starts no later call until then. */
+  /** Continues a call once its `input` has resolved, and starts no later call until then. */
   holdUntil<T, U>(input: Awaitable<T>, next: (input: T) => Awaitable<U>): Awaitable<U> {
     if (!(input instanceof Promise)) return next(input)
     const result = input.then(next)
@@ -70,7 +70,7 @@ export class CallTracker {
     return result
   }
 
-  /** Waits for the calls made so far. The limit is for one that is itself waiting for us. */
+  /** Waits for the calls made so far. The time limit covers a call that is waiting for this one. */
   async settled(limit: number): Promise<void> {
     while (this.#hold) await this.#hold
     if (this.#running.size > 0) await withTimeout(Promise.allSettled(this.#running), limit)

@@ -10,15 +10,15 @@ import { Keyspace } from './keyspace.js'
 import type { Session } from './session.js'
 import type { CollectionOptions } from './settings.js'
 
-/** All that an operation needs to know. A store, its sync view and a transaction each have one. */
+/** Everything that an operation needs. A store, its sync view and a transaction each have one. */
 export interface Context {
   readonly session: Session
   /** Where reads and writes go: the session's backend, its sync view, or a transaction's buffer. */
   readonly backend: Backend
   readonly mode: 'async' | 'sync'
-  /** Whether writes are only gathered, to be committed together later. */
+  /** Whether writes are buffered, to be committed together later. */
   readonly buffered: boolean
-  /** Whether writes invalidate loads in flight. Not so for a load's own result. */
+  /** Whether writes invalidate loads in flight. False for a load's own result. */
   readonly invalidatesLoads: boolean
   readonly calls: CallTracker
   readonly collection: string
@@ -91,7 +91,7 @@ export function privateContext(context: Context, kind: string, name: string): Co
   return createContext(session, own, { codec, clock })
 }
 
-/** Makes a call through the tracker in the context's own manner, with a promise or without. */
+/** Makes a call through the tracker, synchronously or with a promise as the context requires. */
 export function admit<T>(context: Context, call: () => Awaitable<T>): Awaitable<T> {
   if (context.mode === 'async') return context.calls.run<T>(call)
   context.calls.check()
@@ -112,7 +112,7 @@ export function register(store: object, context: Context): void {
   contexts.set(store, context)
 }
 
-/** The way into a `Store` for the layers above it, which the public interface does not show. */
+/** Lets higher layers reach the context of a `Store`, which the public interface hides. */
 export function contextOf(store: object): Context {
   const context = contexts.get(store)
   if (!context) throw invalid('store', 'a Store, from createStore() or await open()', store)

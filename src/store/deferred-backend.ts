@@ -17,7 +17,7 @@ const ASSUMED: readonly Capability[] = [
   'limits',
 ]
 
-/** After an attempt that took longer than this to fail, calls wait no longer for the next. */
+/** After an attempt that took longer than this to fail, calls wait only this long for the next. */
 const RETRY_WAIT = 1000
 
 interface Waiting {
@@ -27,16 +27,16 @@ interface Waiting {
 
 /** The backend of `createStore`, which opens when the first call needs it. */
 export class DeferredBackend {
-  /** Stands in for the backend, and is given its methods once it is open. */
+  /** Stands in for the backend, and receives its methods once it is open. */
   readonly standIn: Backend
-  /** Each throws if the opened backend will not do, which makes opening fail. */
+  /** Each throws if the opened backend lacks a requirement, which makes opening fail. */
   readonly requirements: Array<(backend: Backend) => void> = []
   readonly #connect: () => Promise<Backend>
   readonly #errors: Errors
   readonly #onOpen = new Set<() => void>()
   #waiting: Waiting[] = []
   #attempt: Promise<void> | undefined
-  /** Why the last attempt failed, if it was slow to. */
+  /** Why the last attempt failed, if it failed slowly. */
   #slowFailure: unknown
   #hasFailed = false
   #isOpen = false
@@ -81,12 +81,14 @@ export class DeferredBackend {
       this.#waiting.push({ run: () => resolve(call()), reject })
       if (this.#attempt) return
       const opening = this.open().catch(ignore)
-      // A server that does not answer must not cost every call a whole timeout.
+      // A server that does not respond must not cost every call a whole timeout.
       if (failure) withTimeout(opening, RETRY_WAIT, () => this.#rejectAll(failure))
     })
   }
 
-  /** Calls `listener` when the backend opens, before any waiting call, unless the result is called. */
+  /**
+   * Calls `listener` when the backend opens, before any waiting call. Returns a function to cancel.
+   */
   onOpen(listener: () => void): () => void {
     this.#onOpen.add(listener)
     return () => this.#onOpen.delete(listener)
@@ -102,7 +104,7 @@ export class DeferredBackend {
       await Promise.resolve(backend?.close()).catch(ignore)
       this.#attempt = undefined
       this.#slowFailure = performance.now() - startedAt > RETRY_WAIT ? error : undefined
-      // Memoized functions still answer, so a store that never opens could go unnoticed.
+      // Memoized functions still return results, so a store that never opens could go unnoticed.
       if (!this.#hasFailed) this.#errors.insist(asCacheError(error, 'IO', 'Cannot open the store'))
       this.#hasFailed = true
       this.#rejectAll(error)

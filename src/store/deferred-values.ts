@@ -1,7 +1,7 @@
 /**
  * A write stores its value as it was at the call. While a store has yet to open or is reading a
  * `Blob`, its writes run later, so they need a copy. What cannot be copied is passed on for the
- * write itself to refuse.
+ * write itself to reject.
  */
 import type { Context } from './context.js'
 import { EncodedCopy, encodeValue, listPairs, type Pairs } from './writes.js'

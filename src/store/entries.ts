@@ -31,7 +31,7 @@ export class Entries<V = unknown, K = NoKeys, W = unknown> {
   }
 
   /**
-   * The value, else `default`, else `undefined`.
+   * Returns the value, or `default` on a miss, or else `undefined`.
    *
    * @example
    * const theme = await cache.get('theme', { default: 'light' })
@@ -48,7 +48,7 @@ export class Entries<V = unknown, K = NoKeys, W = unknown> {
     return this.#context.calls.run(() => reads.get(this.#context, key, options))
   }
 
-  /** The value with its expiry, tags and size. It tells a stored `undefined` from a miss. */
+  /** Returns the value with its expiry, tags and size. Only a miss returns `undefined`. */
   entry<T = V>(key: string, options?: ReadOptions<Schema<T>>): Promise<Entry<T> | undefined> {
     return this.#context.calls.run(() => reads.entry(this.#context, key, options))
   }
@@ -57,7 +57,7 @@ export class Entries<V = unknown, K = NoKeys, W = unknown> {
     return this.#context.calls.run(() => reads.has(this.#context, key, options))
   }
 
-  /** The entries that were found, in the order asked for. */
+  /** Returns the entries that were found, in the order of `keys`. */
   getMany<T = V>(
     keys: Iterable<string>,
     options?: ReadOptions<Schema<T>>,
@@ -76,24 +76,24 @@ export class Entries<V = unknown, K = NoKeys, W = unknown> {
     return this.#context.calls.run(() => writes.set(this.#context, key, copy, options))
   }
 
-  /** Stores all the entries or none. */
+  /** Stores the entries atomically. */
   setMany(entries: Pairs<W>, options?: SetManyOptions): Promise<void> {
     const copy = snapshotPairs(this.#context, entries)
     return this.#context.calls.run(() => writes.setMany(this.#context, copy, options))
   }
 
-  /** Stores the value unless the key has a live entry, and says whether it did. */
+  /** Stores the value unless the key has a live entry, and returns whether it did. */
   add(key: string, value: W, options?: SetOptions): Promise<boolean> {
     const copy = snapshotValue(this.#context, value)
     return this.#context.calls.run(() => updates.add(this.#context, key, copy, options))
   }
 
-  /** Gives a live entry a new expiry, and says whether there was one. */
+  /** Sets a live entry's expiry, and returns whether there was an entry. */
   touch(key: string, options?: ExpiryOptions): Promise<boolean> {
     return this.#context.calls.run(() => updates.touch(this.#context, key, options))
   }
 
-  /** Removes the entry and gives its value. Of several callers, only one gets it. */
+  /** Removes the entry and returns its value. Of concurrent callers, only one receives it. */
   pop<S extends Schema, D = undefined>(
     key: string,
     options: GetOptions<D, S> & { schema: S },
@@ -104,7 +104,7 @@ export class Entries<V = unknown, K = NoKeys, W = unknown> {
     return this.#context.calls.run(() => updates.pop(this.#context, key, options))
   }
 
-  /** Adds to a number and gives the sum. Expiry and tags apply only to an entry that this makes. */
+  /** Adds to a number and returns the sum. Expiry and tags apply only if this creates the entry. */
   incr(key: string, by?: number, options?: CounterOptions): Promise<number> {
     return this.#context.calls.run(() => updates.count(this.#context, key, 1, by, options))
   }
@@ -113,7 +113,7 @@ export class Entries<V = unknown, K = NoKeys, W = unknown> {
     return this.#context.calls.run(() => updates.count(this.#context, key, -1, by, options))
   }
 
-  /** Moves an entry to a later version, and gives that version. */
+  /** Moves an entry to a later version, and returns that version. */
   incrVersion(key: string, by?: number, options?: KeyOptions): Promise<number> {
     return this.#context.calls.run(() => updates.moveVersion(this.#context, key, 1, by, options))
   }
@@ -122,12 +122,12 @@ export class Entries<V = unknown, K = NoKeys, W = unknown> {
     return this.#context.calls.run(() => updates.moveVersion(this.#context, key, -1, by, options))
   }
 
-  /** Says whether there was a live entry. */
+  /** Removes the entry, and returns whether there was a live one. */
   delete(key: string, options?: KeyOptions): Promise<boolean> {
     return this.#context.calls.run(() => removals.remove(this.#context, key, options))
   }
 
-  /** Counts the live entries that went. */
+  /** Removes the entries, and returns the number of live ones removed. */
   deleteMany(keys: Iterable<string>, options?: KeyOptions): Promise<number> {
     return this.#context.calls.run(() => removals.removeMany(this.#context, keys, options))
   }
@@ -136,18 +136,20 @@ export class Entries<V = unknown, K = NoKeys, W = unknown> {
     return this.#context.calls.run(() => removals.removeWhere(this.#context, filter))
   }
 
-  /** Removes the entries that have `tag`, in every version. */
+  /** Removes the entries that have `tag`, in every version, and returns their number. */
   evict(tag: string): Promise<number> {
     return this.#context.calls.run(() => removals.evict(this.#context, tag))
   }
 
-  /** Removes the entries of this collection and prefix, in every version. */
+  /**
+   * Removes the entries of this collection and prefix, in every version, and returns their number.
+   */
   clear(): Promise<number>
   clear(filter?: unknown): Promise<number> {
     return this.#context.calls.run(() => removals.clear(this.#context, filter))
   }
 
-  /** In code point order. */
+  /** Returns the keys in code point order. */
   keys(filter?: Filter): Promise<string[]> {
     return this.#context.calls.run(() => listings.keys(this.#context, filter))
   }

@@ -16,7 +16,7 @@ export class EntryWatcher {
 
   /**
    * @param read Resolves to the milliseconds after which to read again in any case.
-   * @param onChange Is told of each change that may concern the entry, before the read.
+   * @param onChange Called for each change that may affect the entry, before the read.
    */
   constructor(
     readonly context: Context,
@@ -48,7 +48,7 @@ export class EntryWatcher {
     return this.#stopped
   }
 
-  /** Asked each time, because a store that has yet to open does not know. */
+  /** Checked each time, because capabilities are unknown until the store is open. */
   get polls(): boolean {
     return !can(this.context.session.backend, 'watch')
   }
@@ -66,7 +66,7 @@ export class EntryWatcher {
         delay = await this.read().catch(() => POLL)
       }
       this.#reading = false
-      // Timers stand still while a device sleeps, and know nothing of the `clock` option.
+      // Timers pause while a device sleeps, and know nothing of the `clock` option.
       if (delay < Infinity) delay = Math.min(delay, this.context.options.clock ? POLL : 60 * POLL)
       if (this.polls) delay = Math.min(delay, POLL)
       if (delay === Infinity || this.#stopped || this.context.calls.isShut) return

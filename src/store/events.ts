@@ -24,7 +24,7 @@ export class Listeners<T> {
     }
   }
 
-  /** A listener's failure is not the failure of the call that it listens to. */
+  /** An error in a listener does not fail the call that emitted the event. */
   call(event: T, onFailure: (error: unknown) => void): void {
     for (const { listener } of this.#all) {
       try {
@@ -37,10 +37,10 @@ export class Listeners<T> {
   }
 }
 
-/** Takes the failures that no call is waiting for. */
+/** Receives the errors that no call is waiting for. */
 export class Errors {
   readonly #listeners = new Listeners<CacheError>()
-  /** What was found before anybody listened, as it is while a store opens. */
+  /** Errors reported before there was a listener, such as while the store opens. */
   #unheard: CacheError | undefined
 
   listen(listener: (error: CacheError) => void): () => void {
@@ -57,7 +57,7 @@ export class Errors {
     else this.#listeners.call(error, console.error)
   }
 
-  /** For what must not pass unnoticed: with no listener, it is printed and kept for the first. */
+  /** For errors that must be noticed: with no listener, one is printed and kept for the first. */
   insist(error: CacheError): void {
     this.#listeners.call(error, console.error)
     if (!this.#listeners.isEmpty) return

@@ -4,7 +4,7 @@ import type { Context } from './context.js'
 import { parseGlob } from './glob.js'
 import { KEY_RULES, type KeyOptions } from './reads.js'
 
-/** Selects entries. All the parts that are given must hold. */
+/** Selects entries. An entry must match every property that is set. */
 export interface Filter extends KeyOptions {
   /** Matched literally. */
   prefix?: string | undefined

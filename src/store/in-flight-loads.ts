@@ -77,7 +77,7 @@ export class InFlightLoads {
   }
 
   invalidate(change: Change): void {
-    // Making room is no reason to distrust a load.
+    // Eviction to make room does not invalidate a load.
     if (change.type === 'expire' || change.type === 'evict') return
     const tag = change.type === 'invalidate' ? change.tag : undefined
     for (const load of this.#affectedBy(change)) load.invalidate(tag)

@@ -3,7 +3,7 @@ import { CacheError, invalid, show } from '../basics/errors.js'
 import { MAX_KEY_BYTES, tooLarge } from '../basics/limits.js'
 import { byteLength } from '../basics/text.js'
 
-/** Builds the stored key. Listings need one that only puts text in front of the key. */
+/** Builds the stored key. Listings need one that only adds a prefix to the key. */
 export type MakeKey = (key: string, prefix: string, version: number) => string
 
 /** Starts every stored key that is not simply the user's key. */
@@ -66,7 +66,7 @@ export class Keyspace {
     return `${this.#scope}${version}⟧${key}`
   }
 
-  /** The user's key, if `stored` is one of ours in this version and the way back is known. */
+  /** The user's key, if `stored` is one of ours in this version and the mapping can be reversed. */
   decode(stored: string, version = this.version): string | undefined {
     if (this.#isPlain(version)) {
       if (stored[0] !== MARK) return stored
@@ -84,7 +84,7 @@ export class Keyspace {
     return { prefix, match: Object.assign(match, { gaps: MARKED }) }
   }
 
-  /** The keys of every version, as far as they can be told from other stores' keys. */
+  /** The keys of every version, as far as they can be distinguished from other stores' keys. */
   everything(): KeyRange {
     if (this.#makeKey) {
       return !this.isReversible && this.prefix === '' ? { prefix: '' } : this.range('')
@@ -99,7 +99,7 @@ export class Keyspace {
     return this.prefix === '' && version === 1 && !this.#makeKey
   }
 
-  /** What goes in front of every key, if that is all that happens to keys. */
+  /** The text added in front of every key, if keys are changed in no other way. */
   #head(version: number): string | undefined {
     const head = this.encode('', version)
     const probe = 'Probe: /?é'.repeat(32)

@@ -88,7 +88,9 @@ export function usage(context: Context): Awaitable<Usage> {
   )
 }
 
-/** Where no other prefix or version has keys, there are none to leave out, and totals will do. */
+/**
+ * Where no other prefix or version has keys, there are none to leave out, so the totals are enough.
+ */
 function widen({ backend }: Context, query: Query): Awaitable<Query> {
   if (!query.match || !backend.count) return query
   const marked = { collection: query.collection, prefix: MARK, limit: 1, now: query.now }

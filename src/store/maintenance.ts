@@ -1,4 +1,4 @@
-/** The calls that are about a store as a whole. */
+/** The calls that apply to a store as a whole. */
 
 import { can, need, unsupported } from '../backends/capabilities.js'
 import { isReserved } from '../backends/reserved-names.js'
@@ -8,7 +8,9 @@ import { invalid } from '../basics/errors.js'
 import { type Context, needWritable } from './context.js'
 import { usage } from './listings.js'
 
-/** Hits, misses and evictions are this store object's; entries and bytes are what is stored. */
+/**
+ * Hits, misses and evictions count this store object's calls. The rest describes what is stored.
+ */
 export interface Stats {
   hits: number
   misses: number

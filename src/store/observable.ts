@@ -32,10 +32,10 @@ export const PENDING: Snapshot<never> = /* @__PURE__ */ Object.freeze({
   stale: false,
 })
 
-/** What the subscribers of one live value share. */
+/** The state that the subscribers of one live value share. */
 export class LiveValue {
   snapshot: Snapshot<unknown> = PENDING
-  /** The entry that `snapshot.value` was decoded from, if it is. */
+  /** The entry that `snapshot.value` was decoded from, if any. */
   entry: StoredEntry | undefined
   readonly listeners = new Listeners<Snapshot<unknown>>()
   /** Set while the store is being followed. */
@@ -51,7 +51,7 @@ export class LiveValue {
     this.listeners.call(this.snapshot, this.report)
   }
 
-  /** Whether `entry` holds the very value that is shown, which then keeps its identity. */
+  /** Whether `entry` holds the same value as the snapshot, which then keeps its identity. */
   shows({ format, value }: StoredEntry): boolean {
     const shown = this.entry?.format === format ? this.entry.value : undefined
     const binary = typeof shown === 'object' && typeof value === 'object'
@@ -67,7 +67,7 @@ export class LiveValue {
 
   fail(error: unknown): void {
     const { value, error: last, loading } = this.snapshot
-    // A read that keeps failing in the same way is no change.
+    // A read that keeps failing in the same way does not count as a change.
     if (!loading && last !== undefined && messageOf(last) === messageOf(error)) return
     this.publish({ error, loading: false, stale: value !== undefined })
   }

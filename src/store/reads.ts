@@ -9,12 +9,12 @@ import { applySchema, aSchema, type Schema } from '../values/schema.js'
 import type { Context } from './context.js'
 
 export interface KeyOptions {
-  /** Instead of the store's `version`. */
+  /** Overrides the store's `version`. */
   version?: number | undefined
 }
 
 export interface ReadOptions<S = Schema> extends KeyOptions {
-  /** Instead of the store's `schemas` and `schema`. */
+  /** Overrides the store's `schemas` and `schema`. */
   schema?: S | undefined
 }
 
@@ -23,10 +23,10 @@ export interface GetOptions<D = unknown, S = Schema> extends ReadOptions<S> {
   default?: D
 }
 
-/** A value and what is known about it. Times are epoch milliseconds. */
+/** A value and its metadata. Times are epoch milliseconds. */
 export interface Entry<V = unknown> {
   value: V
-  /** `null` is never. */
+  /** `null` if the entry never expires. */
   expiresAt: number | null
   storedAt: number
   tags: string[]
@@ -127,7 +127,7 @@ export function tally<T>(context: Context, key: string, stored: string, found: T
   return found
 }
 
-/** Decodes an entry and applies the schema that is most particular to it. */
+/** Decodes an entry and applies the most specific schema. */
 export function readValue(
   context: Context,
   key: string,

@@ -58,7 +58,7 @@ function removeTogether(
 export function removeWhere(context: Context, filter: Filter): Awaitable<number> {
   if (filter === undefined) throw invalid('The filter of deleteWhere', 'an object', filter)
   const query = toQuery(context, filter, 'deleteWhere')
-  // `{ tag: user?.tag }` must not come to mean everything.
+  // `{ tag: user?.tag }` must not select everything when the tag is `undefined`.
   const parts = (['prefix', 'pattern', 'tag'] as const).filter((part) => part in filter)
   if (parts.length > 0 && parts.every((part) => filter[part] === undefined)) {
     throw invalid(`The ${parts[0]} of deleteWhere`, 'a string', undefined)
@@ -101,7 +101,7 @@ function everyVersion(context: Context, tag: string | undefined): Query {
   return { ...context.keys.everything(), collection: context.collection, tag, now: context.now() }
 }
 
-/** Reaches every version of the store's keys, and the responses of its `cachedFetch`. */
+/** Applies to every version of the store's keys, and the responses of its `cachedFetch`. */
 function purgeEverywhere(
   context: Context,
   tag: string | undefined,
@@ -120,7 +120,8 @@ function purgeEverywhere(
 
 /**
  * Removes the responses that `query` selects, and leaves a user's own entries in their collection.
- * They differ by key, so all go if keys cannot be listed, or if `makeKey` hides their shape.
+ * They differ by key, so all are removed if keys cannot be listed, or if `makeKey` hides their
+ * shape.
  */
 export function purgeResponses(context: Context, query: Query): Awaitable<number> {
   if (!can(context.backend, 'listing') || !context.keys.isReversible) return purge(context, query)

@@ -6,7 +6,7 @@ import { DeferredBackend } from './deferred-backend.js'
 import { type Errors, Listeners } from './events.js'
 import { InFlightLoads } from './in-flight-loads.js'
 
-/** One opened backend, and all that the stores of its collections share. */
+/** One opened backend, and the state that its collections share. */
 export class Session {
   readonly backend: Backend
   readonly calls: CallTracker
@@ -54,13 +54,13 @@ export class Session {
     else this.#deferred?.requirements.push(check)
   }
 
-  /** Has `stop` called and awaited when the store closes, unless the result is called first. */
+  /** Calls and awaits `stop` when the store closes. Returns a function that cancels that. */
   onClose(stop: () => unknown): () => void {
     this.#stops.add(stop)
     return () => this.#stops.delete(stop)
   }
 
-  /** Follows the backend's changes, if it reports them, until the result is called. */
+  /** Follows the backend's changes, if it reports them. Returns a function that stops. */
   watch(listener: ChangeListener, prompt: boolean): () => void {
     let stop = this.backend.watch?.(listener, prompt)
     if (!this.isOpen) {

@@ -19,26 +19,26 @@ import type { MakeKey } from './keyspace.js'
 
 export type Schemas = Readonly<Record<string, Schema>>
 
-/** The options that each collection can have its own way. */
+/** The options that can differ between collections. */
 export interface CollectionOptions<S = Schema, K = Schemas> {
-  /** How long entries live when a write does not say. Default: for ever. */
+  /** The lifetime of a write that specifies none. Default: no expiry. */
   ttl?: Duration | undefined
   /** Keeps this store's keys apart from those of other stores in the same collection. */
   prefix?: string | undefined
-  /** The version of keys when a call does not give one. Default: 1. */
+  /** The version of keys when a call does not specify one. Default: 1. */
   version?: number | undefined
   makeKey?: MakeKey | undefined
-  /** The most bytes of keys and values in the collection. */
+  /** The maximum bytes of keys and values in the collection. */
   maxBytes?: number | undefined
   maxEntries?: number | undefined
-  /** Which entries go when a limit is reached. Default: `'lru'`. */
+  /** Which entries are evicted when a limit is reached. Default: `'lru'`. */
   eviction?: EvictionPolicy | undefined
   /** Applied to every value that is read. */
   schema?: S | undefined
   /** Schemas for single keys. */
   schemas?: K | undefined
   codec?: Codec | undefined
-  /** The time in epoch milliseconds. Default: `Date.now`. */
+  /** Returns the time in epoch milliseconds. Default: `Date.now`. */
   clock?: (() => number) | undefined
 }
 

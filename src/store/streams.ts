@@ -1,4 +1,4 @@
-/** Binary values that arrive or leave as streams. Each is held in memory whole on its way. */
+/** Binary values that are written or read as streams. Each is held in memory whole. */
 import { checkOptions } from '../basics/arguments.js'
 import { bytesOf, concat } from '../basics/bytes.js'
 import { CacheError, invalid, show } from '../basics/errors.js'

@@ -32,7 +32,7 @@ export function systemCollection(
   return { ...privateContext(parent, kind.toLowerCase(), name), backend, buffered, calls }
 }
 
-/** Nothing that another process does shows inside a transaction, so waiting there has no end. */
+/** A transaction does not see other processes' changes, so a wait inside one would never end. */
 export function refuseInTransaction({ buffered }: Context, what: string): void {
   if (!buffered) return
   throw new CacheError('UNSUPPORTED', `${what} cannot be part of a transaction. Use it outside.`)

@@ -30,7 +30,7 @@ import {
 } from './writes.js'
 
 export interface CounterOptions extends SetOptions {
-  /** What a missing key counts from; `null` makes that an error. Default: 0. */
+  /** The starting value for a missing key. With `null`, that throws `NOT_FOUND`. Default: 0. */
   initial?: number | null | undefined
 }
 
@@ -96,7 +96,7 @@ export function pop(context: Context, key: string, options?: GetOptions): Awaita
   const removal = deletion(context, context.keys.encode(key, options?.version))
   return update(context, 'pop', [removal.key], (tx) =>
     after(lookUp(tx, key, options), (found) => {
-      // Deleting what is not there is how a load in flight learns of it.
+      // Deleting a missing key still invalidates a load in flight.
       if (!found) {
         return after(commit(tx, { operations: [removal], now: tx.now() }), () => options?.default)
       }
@@ -137,15 +137,15 @@ export function count(
 
 function sumOf(key: string, value: unknown, step: number): number {
   if (typeof value !== 'number' || !Number.isFinite(value)) {
-    throw new CacheError('VALIDATION', `Cannot count ${show(key)}: it holds ${show(value)}.`)
+    throw new CacheError(
+      'VALIDATION',
+      `Cannot increment or decrement ${show(key)}: it holds ${show(value)}.`,
+    )
   }
   const total = value + step
   const whole = Number.isSafeInteger(value) && Number.isSafeInteger(step)
   if (whole ? Number.isSafeInteger(total) : Number.isFinite(total)) return total
-  throw new CacheError(
-    'TOO_LARGE',
-    `Adding ${step} to ${show(key)} would not give an exact number.`,
-  )
+  throw new CacheError('TOO_LARGE', `Adding ${step} to ${show(key)} would lose precision.`)
 }
 
 export function moveVersion(

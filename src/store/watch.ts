@@ -6,7 +6,7 @@ import { usersTags } from './reads.js'
 
 export type WatchFilter = Omit<Filter, 'reverse' | 'limit'>
 
-/** `expire` comes when an expired entry is swept, which can be long after it expired. */
+/** `expire` is reported when an expired entry is deleted, which can be long after it expired. */
 export interface KeyChange {
   readonly type: 'set' | 'delete' | 'expire' | 'evict'
   readonly key: string

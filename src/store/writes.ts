@@ -36,7 +36,7 @@ import { invalidateLoads, type Load } from './in-flight-loads.js'
 import { KEY_RULES, type KeyOptions } from './reads.js'
 
 export interface ExpiryOptions extends KeyOptions {
-  /** How long the entry lives. `null` or `Infinity` is forever. Default: the store's `ttl`. */
+  /** How long the entry lives. `null` or `Infinity` means no expiry. Default: the store's `ttl`. */
   ttl?: Duration | undefined
   /** When it expires, instead of `ttl`. */
   expiresAt?: Date | number | null | undefined
@@ -81,7 +81,7 @@ export const EXPIRY_RULES: Rules = {
 export const SET_RULES: Rules = { ...EXPIRY_RULES, tags: someTags }
 const SET_MANY_RULES: Rules = { ...SET_RULES, atomic: aBoolean }
 
-/** The last instant that a `Date` can hold. Anything later is as good as never. */
+/** The last instant that a `Date` can hold. Anything later counts as never. */
 const END_OF_TIME = 8.64e15
 
 let lastStamp = Math.floor(Math.random() * 2 ** 46)
@@ -146,7 +146,7 @@ export function prepareSet(
   const operation = after(encodeValue(context, value), (it) =>
     put(context, stored, it, details, now),
   )
-  // Nothing waits for it if a later value of the same call is refused.
+  // Nothing waits for it if a later value of the same call is rejected.
   if (operation instanceof Promise) operation.catch(ignore)
   return operation
 }
@@ -203,7 +203,10 @@ export function put(
   return { type: 'put', collection, key: stored, entry, limits }
 }
 
-/** The one way to the backend for writes. Returns false if a condition of the batch did not hold. */
+/**
+ * Every write reaches the backend through this. Returns false if a condition of the batch did not
+ * hold.
+ */
 export function commit(context: Context, batch: Batch): Awaitable<boolean> {
   const { operations } = batch
   if (operations.length > 0) needWritable(context)
@@ -228,7 +231,7 @@ export function commit(context: Context, batch: Batch): Awaitable<boolean> {
 }
 
 /**
- * A write through `store.sync` cannot wait for the earlier calls that a `Blob` holds up. It is made
+ * A write through `store.sync` cannot wait for the earlier calls that a `Blob` delays. It is made
  * again after them, so that they do not undo it.
  */
 export function repeatInOrder(context: Context, write: () => Awaitable<unknown>): void {
@@ -246,12 +249,12 @@ export function commitLoad(
   operations: readonly Operation[],
   now: number,
 ): Awaitable<boolean> {
-  // The backend asks again once it has reported the changes of other processes.
+  // The backend checks again once it has reported the changes of other processes.
   const guard = (): boolean => !load.isInvalidated
   return guard() && commit({ ...context, invalidatesLoads: false }, { operations, guard, now })
 }
 
-/** Tells this session's live values of a change that has been stored. */
+/** Notifies this session's live values of a change that has been stored. */
 export function changed({ session, buffered }: Context, change: Change): void {
   if (!buffered) session.ownChanges.call(change, session.errors.report)
 }

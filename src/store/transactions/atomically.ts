@@ -1,4 +1,4 @@
-/** Runs a piece of work as if it were alone, on nothing but the backend's conditional commit. */
+/** Runs work serializably, using only the backend's conditional commit. */
 import type { Address, Backend } from '../../backends/backend.js'
 import { type Awaitable, after, ignore, rescue } from '../../basics/awaitable.js'
 import { CacheError, hasCode } from '../../basics/errors.js'
@@ -9,28 +9,30 @@ import type { KeyEventName } from '../events.js'
 import { commit } from '../writes.js'
 import { TransactionBuffer } from './transaction-buffer.js'
 
-/** Gets a context whose writes are kept back. It is run again after a conflict. */
+/** Receives a context whose writes are buffered. It runs again after a conflict. */
 export type Work<T> = (context: Context) => Awaitable<T>
 
 type Outcome<T> = { readonly value: T } | TransactionBuffer
 
-/** The work that has met a conflict, which is retried one at a time so that each piece gets through. */
+/** Work that has had a conflict. It is retried one piece at a time, so that each makes progress. */
 interface Line {
   last: Promise<unknown>
-  /** What the work whose turn it is has read. */
+  /** The reads of the work at the head of the queue. */
   front: TransactionBuffer | undefined
 }
 
 const lines = new WeakMap<Backend, Line>()
 
-/** The first try is optimistic, takes no lock, and is synchronous if the backend and `work` are. */
+/**
+ * The first attempt is optimistic, takes no lock, and is synchronous if the backend and `work` are.
+ */
 export function atomically<T>(context: Context, work: Work<T>): Awaitable<T> {
   return after(attempt(context, work, undefined), (outcome) =>
     outcome instanceof TransactionBuffer ? retry(context, work, outcome) : outcome.value,
   )
 }
 
-/** Keeps a call that reads and then writes `stored` in its place among the store's other calls. */
+/** Keeps a call that reads and then writes `stored` in order with the store's other calls. */
 export function inTurn<T>(
   context: Context,
   stored: readonly string[],
@@ -43,7 +45,10 @@ export function inTurn<T>(
   return backend.inTurn(addresses, (own) => work({ ...context, backend: own }), headsOnly)
 }
 
-/** `release` is given when this try has its turn, and is called as soon as its commit is placed. */
+/**
+ * `release` is passed to the attempt at the head of the queue, and is called once it has submitted
+ * its commit.
+ */
 function attempt<T>(
   context: Context,
   work: Work<T>,
@@ -92,7 +97,7 @@ function retry<T>(context: Context, work: Work<T>, failed: TransactionBuffer): P
   const patience = Math.min(context.session.timeout / 4, 2000)
   const previous = line.last
   const result = previous.then(() => takeTurn(context, work, failed, line, patience))
-  // A turn lapses, because its work may be waiting for something further down the line.
+  // The head of the queue times out, because its work may be waiting for something behind it.
   line.last = previous.then(() => withTimeout(result.catch(ignore), patience))
   return result
 }

@@ -26,8 +26,8 @@ export function addressId({ collection, key }: Address): string {
 }
 
 /**
- * One try at a transaction: a backend that passes reads on and notes what they saw, and keeps
- * writes to itself. Every operation of a store runs on it unchanged.
+ * One attempt at a transaction: a backend that forwards reads and records their results, and
+ * buffers writes. Every operation of a store runs on it unchanged.
  */
 export class TransactionBuffer implements Backend {
   readonly name: string
@@ -44,7 +44,7 @@ export class TransactionBuffer implements Backend {
     this.capabilities = backend.capabilities
   }
 
-  /** All the writes, on condition that all the reads would still see the same. */
+  /** All the writes, on condition that all the reads would still return the same results. */
   toBatch(now: number): Batch {
     const listings = this.#listings.length > 0 ? this.#listings : undefined
     return {
@@ -84,7 +84,7 @@ export class TransactionBuffer implements Backend {
     })
   }
 
-  /** Forgets the writes, and keeps what was read. */
+  /** Discards the writes, and keeps the read set. */
   abandon(): void {
     this.writes.clear()
     this.#invalidations = undefined
@@ -139,7 +139,7 @@ export class TransactionBuffer implements Backend {
   }
 }
 
-/** A listing that was cut off at `key` is spoiled by a new key before that, and by no other. */
+/** A listing that was cut off at `key` conflicts only with a new key before that one. */
 function upTo(query: Query, key: string): Query {
   const before = (other: string): boolean => compareText(other, key) * (query.reverse ? -1 : 1) <= 0
   const match = (other: string): boolean => before(other) && (query.match?.(other) ?? true)
