@@ -8,7 +8,7 @@ import { TransactionQueue } from './transaction-queue.js'
 
 /** The options of `new Averager`. */
 export interface AveragerOptions {
-  /** How long after the last `add` the numbers are forgotten. Default: never. */
+  /** How long after the last `add` the numbers expire. Default: never. */
   ttl?: Duration | undefined
 }
 
@@ -34,7 +34,7 @@ export class Averager {
     this.#queue = new TransactionQueue(systemCollection(store, 'Averager', name, 'atomic'))
   }
 
-  /** Counts a finite number towards the mean, and starts `ttl` afresh. */
+  /** Adds a finite number to the mean, and restarts `ttl`. */
   async add(value: number): Promise<void> {
     aNumber(value, 'The argument of add')
     return this.#queue.run(async (tx) => {
@@ -46,12 +46,12 @@ export class Averager {
     })
   }
 
-  /** The mean, or `undefined` if nothing was added. */
+  /** Returns the mean, or `undefined` if nothing was added. */
   get(): Promise<number | undefined> {
     return this.#queue.run(mean)
   }
 
-  /** Gives the mean and starts afresh, in one step. */
+  /** Returns the mean and resets it, atomically. */
   pop(): Promise<number | undefined> {
     return this.#queue.run(async (tx) => {
       const result = await mean(tx)

@@ -1,11 +1,11 @@
-/** Who holds a lock or waits for it, kept in one entry. */
+/** The holders and waiters of a lock, stored in one entry. */
 import type { Context } from '../store/context.js'
 import { readState, writeState } from './state.js'
 
-/** A holder, or a waiter that is to be next. */
+/** A holder, or a waiter that has reserved the next permit. */
 export interface Claim {
   readonly id: string
-  /** When it runs out. */
+  /** When it expires. */
   readonly until: number
   /** Only a waiter has this: when it began to wait. */
   readonly since?: number
@@ -14,7 +14,7 @@ export interface Claim {
 /** By their ids. */
 export type Claims = Map<string, Claim>
 
-/** Lets `change` alter the claims that have not run out. `tx` is a transaction. */
+/** Lets `change` alter the claims that have not expired. `tx` is a transaction. */
 export async function amendClaims<T>(
   tx: Context,
   key: string,
@@ -32,7 +32,7 @@ export async function amendClaims<T>(
   return result
 }
 
-/** Makes `id` a holder, or lets it stay one, up to the time `until`. */
+/** Makes `id` a holder, or extends its claim, up to the time `until`. */
 export function grant(claims: Claims, id: string, until: number): Claim {
   const claim = { id, until }
   claims.set(id, claim)

@@ -1,4 +1,4 @@
-/** One holder's side of a claim: renewing it, noticing its loss, and letting it go. */
+/** One holder's side of a claim: renewing it, detecting its loss, and releasing it. */
 import { ignore } from '../basics/awaitable.js'
 import { asyncDispose } from '../basics/dispose.js'
 import { CacheError, closed } from '../basics/errors.js'
@@ -9,9 +9,9 @@ import { amendClaims, type Claim, grant } from './claims.js'
 
 /** A hold on a lock, or on one permit of a semaphore. `await using` releases it. */
 export interface Lease extends AsyncDisposable {
-  /** Aborted when the lease is lost: it ran out before it could be renewed, or the store closed. */
+  /** Aborted when the lease is lost: it expired before it could be renewed, or the store closed. */
   readonly signal: AbortSignal
-  /** Lets go, and says whether the lease was still held. Calling it again does nothing. */
+  /** Releases the lease, and returns whether it was still held. Calling it again does nothing. */
   release(): Promise<boolean>
 }
 
@@ -94,5 +94,5 @@ export function keepRenewed(
 }
 
 function ranOut(): CacheError {
-  return new CacheError('TIMEOUT', 'The lease ran out before it was renewed. Raise its ttl.')
+  return new CacheError('TIMEOUT', 'The lease expired before it was renewed. Raise its ttl.')
 }

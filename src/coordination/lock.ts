@@ -14,7 +14,7 @@ export interface LockOptions extends LeaseOptions {
 }
 
 /**
- * Lets one caller in at a time, across processes and tabs.
+ * Admits one caller at a time, across processes and tabs.
  *
  * @example
  * await new Lock(cache, 'migration').run(({ signal }) => migrate(signal))

@@ -17,7 +17,7 @@ export interface LeaseOptions {
 
 /**
  * A process that releases and acquires in a loop would always beat those that poll. So after
- * waiting this long, a caller books the next free permit, and keeps renewing the booking.
+ * waiting this long, a caller reserves the next free permit, and keeps renewing the reservation.
  */
 const BOOK_AFTER = 200
 const BOOKING_LASTS = 2000
@@ -46,7 +46,7 @@ export class Permits {
     try {
       return await fn(lease)
     } finally {
-      // The lease runs out by itself, so this failure need not hide what `fn` gave.
+      // The lease expires by itself, so this failure need not hide the result of `fn`.
       await lease.release().catch(this.#context.session.errors.report)
     }
   }
@@ -78,13 +78,13 @@ export class Permits {
     try {
       return await this.#waiters.wait('acquire', options, () => attempt(claim))
     } catch (error) {
-      // A booking that cannot be withdrawn soon runs out.
+      // A reservation that cannot be withdrawn soon expires.
       if (since !== undefined) await this.#amend((claims) => claims.delete(id)).catch(ignore)
       throw error
     }
   }
 
-  /** The new claim, or the milliseconds until one of those in the way runs out. */
+  /** The new claim, or the milliseconds until a claim that blocks it expires. */
   #claim(claims: Claims, id: string, since: number, now: number): Claim | number {
     const ahead = [...claims.values()].filter(
       (it) => it.id !== id && (it.since === undefined || it.since < since),

@@ -2,14 +2,14 @@ import { aSpan, checkOptions, integerFrom } from '../basics/arguments.js'
 import type { AnyEntries } from '../store/system-collection.js'
 import { type LeaseOptions, Permits } from './permits.js'
 
-/** The options of `new Semaphore`. They are not stored, so give the same ones everywhere. */
+/** The options of `new Semaphore`. They are not stored, so pass the same ones everywhere. */
 export interface SemaphoreOptions extends LeaseOptions {
   /** How many leases can be held at once. Default: 1. */
   permits?: number | undefined
 }
 
 /**
- * Lets a number of callers in at once, across processes and tabs.
+ * Admits a limited number of callers at once, across processes and tabs.
  *
  * @example
  * const downloads = new Semaphore(cache, 'downloads', { permits: 4 })

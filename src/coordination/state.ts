@@ -1,4 +1,4 @@
-/** An entry of the library's own: a structure's header, or all that a lock or a throttle knows. */
+/** An internal entry: a structure's header, or the whole state of a lock or a throttle. */
 import { NO_TAGS } from '../backends/backend.js'
 import type { Context } from '../store/context.js'
 import { peek } from '../store/reads.js'
@@ -9,13 +9,13 @@ import { encode } from '../values/encode.js'
 /** The key of that entry, where it is the only one in its collection. */
 export const STATE = 'state'
 
-/** The user's codec has no say in it, so that every program can read it. */
+/** The user's codec is not applied, so that every program can read it. */
 export async function readState<S>(context: Context, key: string): Promise<S | undefined> {
   const entry = await peek(context, key)
   return entry && (decode(entry, key) as S)
 }
 
-/** The entry goes by itself at the time `until`, and at once if that has passed. */
+/** The entry expires at the time `until`, and at once if that has passed. */
 export async function writeState(
   context: Context,
   key: string,

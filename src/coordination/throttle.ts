@@ -13,9 +13,9 @@ import { readState, STATE, writeState } from './state.js'
 import { TransactionQueue } from './transaction-queue.js'
 import { type Tried, Waiters, type WaitOptions } from './waiters.js'
 
-/** The options of `new Throttle`. They are not stored, so give the same ones everywhere. */
+/** The options of `new Throttle`. They are not stored, so pass the same ones everywhere. */
 export interface ThrottleOptions {
-  /** The most calls that start in any span of `per`. */
+  /** The maximum number of calls that start in any span of `per`. */
   limit: number
   /** The length of the sliding window, such as `'1s'`. */
   per: Duration
@@ -53,14 +53,14 @@ export class Throttle {
     this.#waiters = new Waiters(context, `the Throttle ${JSON.stringify(name)}`)
   }
 
-  /** Waits until the limit allows a call, then runs `fn`. A call that fails counts all the same. */
+  /** Waits until the limit allows a call, then runs `fn`. A call that fails still counts. */
   async run<T>(fn: () => T | PromiseLike<T>, options?: WaitOptions): Promise<T> {
     aFunction(fn, 'The first argument of run')
     await this.#waiters.wait('run', options, () => this.#queue.run((tx) => this.#admit(tx)))
     return fn()
   }
 
-  /** A function that calls `fn` through `run`. */
+  /** Returns a function that calls `fn` through `run`. */
   wrap<F extends AnyFunction>(
     fn: F,
   ): (this: ThisParameterType<F>, ...args: Parameters<F>) => Promise<Awaited<ReturnType<F>>> {

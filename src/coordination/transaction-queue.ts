@@ -10,8 +10,8 @@ interface Call {
 const MOST_IN_A_COMMIT = 64
 
 /**
- * Runs pieces of work atomically, in the order they were asked for. They all touch the same key,
- * so side by side they would only spoil each other; those that had to wait share one commit.
+ * Runs pieces of work atomically, in the order they were queued. They all touch the same key,
+ * so in parallel they would only conflict. Those that had to wait share one commit.
  */
 export class TransactionQueue {
   readonly #context: Context
@@ -51,7 +51,7 @@ export class TransactionQueue {
   }
 }
 
-/** A call that fails leaves nothing behind, and does not take the others with it. */
+/** A call that fails writes nothing, and does not fail the others. */
 async function runEach(tx: Context, calls: Call[]): Promise<Array<() => void>> {
   const answers: Array<() => void> = []
   for (const { work, resolve, reject } of calls) {

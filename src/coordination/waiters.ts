@@ -5,15 +5,15 @@ import { CacheError } from '../basics/errors.js'
 import { type Duration, startTimer, toMilliseconds } from '../basics/time.js'
 import type { Context } from '../store/context.js'
 
-/** How to give up waiting. */
+/** When to stop waiting. */
 export interface WaitOptions {
-  /** After this long the call fails with `TIMEOUT`; 0 tries once. Default: no limit. */
+  /** After this long the call rejects with `TIMEOUT`; 0 tries once. Default: no limit. */
   timeout?: Duration | undefined
-  /** When this is aborted, the call fails with its reason. */
+  /** When this is aborted, the call rejects with its reason. */
   signal?: AbortSignal | undefined
 }
 
-/** What was waited for, or else the most milliseconds that should pass before the next try. */
+/** The result, or else the maximum delay in milliseconds before the next attempt. */
 export type Tried<T> = { readonly value: T } | number
 
 const WAIT_RULES: Rules = {
@@ -21,10 +21,10 @@ const WAIT_RULES: Rules = {
   signal: rule('an AbortSignal', (it) => typeof (it as AbortSignal)?.throwIfAborted === 'function'),
 }
 
-/** The longest pause between tries. Even with `watch` there is one, since expiry is no change. */
+/** The longest delay between attempts. Even `watch` needs one, since expiring is not a change. */
 const POLL = { watched: 500, unwatched: 100 }
 
-/** Refuses bad options and an aborted signal, and gives the milliseconds that the call may wait. */
+/** Throws for bad options or an aborted signal. Returns the milliseconds that the call may wait. */
 function patienceOf(options: WaitOptions | undefined, call: string): number {
   checkOptions(options, WAIT_RULES, call)
   options?.signal?.throwIfAborted()
@@ -68,12 +68,12 @@ export class Waiters {
     this.#wanted = wanted
   }
 
-  /** Has the first in the queue try again now. */
+  /** Makes the first in the queue try again now. */
   readonly wake = (): void => {
     this.#first?.ring()
   }
 
-  /** A try that is under way is never abandoned, so what it takes is not lost. */
+  /** An attempt in progress is never abandoned, so an item or permit that it takes is not lost. */
   async wait<T>(
     call: string,
     options: WaitOptions | undefined,

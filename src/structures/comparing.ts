@@ -1,4 +1,4 @@
-/** When two values of a structure are the same, and which comes first. */
+/** Equality and ordering of a structure's values. */
 import { type Awaitable, after, ignore } from '../basics/awaitable.js'
 import { CacheError, invalid, show } from '../basics/errors.js'
 import { compareText } from '../basics/text.js'
@@ -15,7 +15,7 @@ export function fingerprint(context: Context, value: unknown): Awaitable<string>
     // -0 equals 0 here, though it hashes differently.
     return canonical(value === 0 ? 0 : value, 'value')
   } catch {
-    // Only the encoding can see into it. If that cannot either, this says so.
+    // Fall back on the stored encoding, which throws if the value cannot be stored either.
     const print = after(encodeValue(context, value), (it) => `#${hashKey([it.format, it.value])}`)
     if (print instanceof Promise) print.catch(ignore)
     return print
@@ -51,7 +51,7 @@ export function compareValues(context: Context, a: unknown, b: unknown): number 
   }
   throw new CacheError(
     'INVALID_ARGUMENT',
-    `There is no order between ${show(a)} and ${show(b)}. Give compare a function that has one.`,
+    `There is no order between ${show(a)} and ${show(b)}. Pass a comparison function to compare.`,
   )
 }
 

@@ -8,7 +8,7 @@ import type { DequeHeader, Sequence, Side } from './sequence.js'
 import * as sequences from './sequence.js'
 import { type Kind, StructureStore } from './structure-store.js'
 
-/** The options of `new Deque`. One that differs from the stored one is refused. */
+/** The options of `new Deque`. If one differs from the stored one, calls throw. */
 export interface DequeOptions {
   /** Past this many items, adding at one end drops from the other. It is stored with the deque. */
   maxLength?: number | null | undefined
@@ -29,7 +29,7 @@ const aMaxLength: Rule = rule(
 )
 
 /**
- * A list that is quick at both ends, shared by all processes and tabs. Each call is atomic.
+ * A double-ended queue, shared by all processes and tabs. Each call is atomic.
  *
  * @example
  * const jobs = new Deque<Job>(cache, 'jobs')
@@ -52,45 +52,45 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
     this.#takers = new Waiters(this.#storage.context, 'an item of the deque')
   }
 
-  /** Adds items at the back, and gives the new length. */
+  /** Adds items at the back, and returns the new length. */
   push(...items: T[]): Promise<number> {
     return this.#add('back', items)
   }
 
-  /** Adds items at the front, in the order given, and gives the new length. */
+  /** Adds items at the front, in the order given, and returns the new length. */
   unshift(...items: T[]): Promise<number> {
     return this.#add('front', items)
   }
 
-  /** `push` for more items than fit in a call. */
+  /** Like `push`, but takes an iterable of any length. */
   async extend(items: Iterable<T>): Promise<number> {
     return this.#add('back', listOf(items, 'The argument of extend'))
   }
 
-  /** Removes the back item and gives it, or `undefined` if there is none. */
+  /** Removes and returns the back item, or `undefined` if there is none. */
   async pop(): Promise<T | undefined> {
     return (await this.#pull('back'))?.value
   }
 
-  /** Removes the front item and gives it, or `undefined` if there is none. */
+  /** Removes and returns the front item, or `undefined` if there is none. */
   async shift(): Promise<T | undefined> {
     return (await this.#pull('front'))?.value
   }
 
-  /** `shift` that waits for an item. Each item goes to one caller. */
+  /** Like `shift`, but waits for an item. Each item goes to one caller. */
   async take(options?: WaitOptions): Promise<T> {
     refuseInTransaction(this.#storage.context, 'take')
     return this.#takers.wait('take', options, async () => (await this.#pull('front')) ?? Infinity)
   }
 
-  /** A negative index counts from the back. */
+  /** Returns the item at `index`, or `undefined`. A negative index counts from the back. */
   at(index: number): Promise<T | undefined> {
     return this.#atIndex(index, async (sequence, at) =>
       this.#storage.decode<T>(await sequence.need(sequences.keyAt(sequence, at))),
     )
   }
 
-  /** Replaces an item. An index that is out of range fails with `NOT_FOUND`. */
+  /** Replaces an item. Throws `NOT_FOUND` if the index is out of range. */
   async set(index: number, value: T): Promise<void> {
     const item = this.#storage.encode(value)
     const found = await this.#atIndex(index, async (sequence, at) => {
@@ -100,7 +100,7 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
     if (!found) throw new CacheError('NOT_FOUND', `The deque has no item at index ${index}.`)
   }
 
-  /** Says whether there was an item at `index`. */
+  /** Removes the item at `index`, and returns whether there was one. */
   async deleteAt(index: number): Promise<boolean> {
     const found = await this.#atIndex(index, async (sequence, at) => {
       await sequences.removeAt(sequence, at)
@@ -109,7 +109,7 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
     return found ?? false
   }
 
-  /** Removes the first item that equals `value`, and says whether there was one. */
+  /** Removes the first item that equals `value`, and returns whether there was one. */
   async remove(value: T): Promise<boolean> {
     const wanted = fingerprint(this.#storage.context, value)
     return this.#storage.run(async (sequence) => {
@@ -119,7 +119,7 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
     })
   }
 
-  /** How many items equal `value`. Values are compared by their contents. */
+  /** Returns the number of items that equal `value`. Values are compared by their contents. */
   async count(value: T): Promise<number> {
     const wanted = fingerprint(this.#storage.context, value)
     return this.#storage.run(async (sequence) => {
@@ -129,7 +129,7 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
     })
   }
 
-  /** Whether an item equals `value`, by its contents. */
+  /** Returns whether an item equals `value`, by its contents. */
   async includes(value: T): Promise<boolean> {
     const wanted = fingerprint(this.#storage.context, value)
     return this.#storage.run(
@@ -143,12 +143,12 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
     return this.#storage.run((sequence) => sequences.rotate(sequence, steps))
   }
 
-  /** Rotates the deque. No item is moved, so its length does not matter. */
+  /** Reverses the deque. No item is moved, so the cost does not depend on its length. */
   reverse(): Promise<void> {
     return this.#storage.run(sequences.reverse)
   }
 
-  /** Removes all items, and counts them. */
+  /** Removes all items, and returns their number. */
   clear(): Promise<number> {
     return this.#storage.run((sequence) => {
       const { length } = sequence.header
@@ -157,12 +157,12 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
     })
   }
 
-  /** How many items there are. It reads none of them. */
+  /** Returns the number of items, without reading them. */
   size(): Promise<number> {
     return this.#storage.run(({ header }) => header.length)
   }
 
-  /** The stored `maxLength`, or `null` if there is no limit. */
+  /** Returns the stored `maxLength`, or `null` if there is no limit. */
   maxLength(): Promise<number | null> {
     return this.#storage.run(({ header }) => header.maxLength)
   }
@@ -176,13 +176,13 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
     })
   }
 
-  /** All items from front to back, as they were at one instant. */
+  /** Returns all items from front to back, as they were at one instant. */
   async toArray(): Promise<T[]> {
     const items = await this.#storage.run((it) => sequences.slice(it, 0, it.header.length))
     return items.map((item) => this.#storage.decode<T>(item))
   }
 
-  /** Whether `other` has equal items in the same order. */
+  /** Returns whether `other` has equal items in the same order. */
   async equals(other: Deque<T> | Iterable<T>): Promise<boolean> {
     const print = (value: T): Awaitable<string> => fingerprint(this.#storage.context, value)
     const [a, b] = await this.#bothLists(other)
@@ -191,8 +191,8 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
   }
 
   /**
-   * -1, 0 or 1, by the first items that differ and then by length. Numbers, strings, dates and
-   * arrays of them have an order; other items need `by`.
+   * Returns -1, 0 or 1, by the first items that differ and then by length. Numbers, strings, dates
+   * and arrays of them have an order; other items need `by`.
    */
   async compare(other: Deque<T> | Iterable<T>, by?: (a: T, b: T) => number): Promise<number> {
     if (by !== undefined) aFunction(by, 'The second argument of compare')
@@ -200,7 +200,9 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
     return compareLists<T>(a, b, by ?? ((x, y) => compareValues(this.#storage.context, x, y)))
   }
 
-  /** Adds all items at the back of `target`, which may be on another store, and gives `target`. */
+  /**
+   * Adds all items at the back of `target`, which may be on another store, and returns `target`.
+   */
   async copyTo(target: Deque<T>): Promise<Deque<T>> {
     if (!(target instanceof Deque)) throw invalid('The argument of copyTo', 'a Deque', target)
     await target.extend(await this.toArray())
@@ -208,8 +210,8 @@ export class Deque<T = unknown> implements AsyncIterable<T> {
   }
 
   /**
-   * Stores all that `work` does to `tx`, or nothing if it throws. After a conflict `work` is run
-   * again, so it should have no other effects.
+   * Commits every change that `work` makes through `tx`, or none if it throws. After a conflict
+   * `work` runs again, so it should have no side effects.
    */
   transact<R>(work: (tx: DequeTransaction<T>) => R | PromiseLike<R>): Promise<R> {
     return this.#storage.transact(work, (storage) => new Deque<T>(storage))

@@ -14,7 +14,7 @@ export type Holding = Pick<Backend, 'commit' | 'hold'>
 /**
  * A `hold` for backends that have none. A `shift` takes more round trips than a `push`, so it would
  * lose to a busy producer every time. The loser therefore stores a lease, and others' writes fail
- * while that is there. It is only about fairness: the header alone keeps the structure right.
+ * while it exists. This is only for fairness: the header alone keeps the structure consistent.
  */
 export function fairnessLease(context: Context): Holding {
   const { backend, collection, session } = context
@@ -59,7 +59,8 @@ export function fairnessLease(context: Context): Holding {
       const giveUpAt = performance.now() + session.timeout
       let seen: { stamp: number; expiresAt: number } | undefined
       for (let pause = 8; performance.now() < giveUpAt; pause = Math.min(pause * 2, 128)) {
-        // A lease that has outlasted its length is taken over, which needs no clock in common.
+        // A lease that is seen for longer than its duration is taken over, which needs no shared
+        // clock.
         if (!seen || performance.now() > seen.expiresAt) {
           const stamp = await take(milliseconds, seen?.stamp ?? null)
           if (stamp !== undefined) {

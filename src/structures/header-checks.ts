@@ -11,7 +11,7 @@ export const HEADER = 'header'
  */
 export function checkedByHeader(context: Context): Backend {
   const { backend, session } = context
-  // Decided at the first use, by when the backend of `createStore` is open.
+  // Decided at the first use, by which time the backend of `createStore` is open.
   let holding: Holding | undefined
   const held = (): Holding => {
     holding ??= backend.hold || session.readOnly ? ownHold(backend) : fairnessLease(context)

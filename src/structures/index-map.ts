@@ -24,13 +24,13 @@ import * as mappings from './mapping.js'
 import { KEYS, usersKey } from './mapping.js'
 import { type Kind, StructureStore } from './structure-store.js'
 
-/** The options of `new Index`. One that differs from the stored one is refused. */
+/** The options of `new Index`. If one differs from the stored one, calls throw. */
 export interface IndexOptions {
-  /** By code point of the key (the default), or as first set. It is stored with the index. */
+  /** By code point of the key (the default), or by insertion. It is stored with the index. */
   order?: 'key' | 'insertion' | undefined
 }
 
-/** Which pairs a listing gives: at most `limit`, and from the back if `reverse`. */
+/** Which pairs a listing returns: at most `limit`, and from the back if `reverse`. */
 export interface IndexRange {
   reverse?: boolean | undefined
   limit?: number | undefined
@@ -97,24 +97,24 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
     this.#storage.context.session.require('listing', 'Index')
   }
 
-  /** The value, else `default`, else `undefined`. */
+  /** Returns the value, or `default` if the key is missing, or else `undefined`. */
   async get<D = undefined>(key: string, options?: { default?: D }): Promise<T | D> {
     checkOptions(options, { default: anything }, 'get')
     const item = await this.#storage.run((mapping) => mapping.get(KEYS.encode(key)))
     return item ? this.#storage.decode<T>(item, key) : (options?.default as D)
   }
 
-  /** Whether the key is there, even with the value `undefined`. */
+  /** Returns whether the key exists, even if its value is `undefined`. */
   has(key: string): Promise<boolean> {
     return this.#storage.run(async (mapping) => (await mapping.get(KEYS.encode(key))) !== undefined)
   }
 
-  /** A key that is there already keeps its place. */
+  /** Stores a value. An existing key keeps its position. */
   set(key: string, value: T): Promise<void> {
     return this.update([[key, value]])
   }
 
-  /** Sets all the pairs or none. */
+  /** Stores the pairs atomically. */
   async update(pairs: Pairs<T>): Promise<void> {
     const items = listPairs(pairs).map(
       ([key, value]) => [KEYS.encode(key), this.#storage.encode(value)] as const,
@@ -124,7 +124,7 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
     })
   }
 
-  /** The value of `key`, which is first set to `value` if there is none. */
+  /** Stores `value` if `key` is missing, and returns the key's value. */
   async setDefault(key: string, value: T): Promise<T> {
     const stored = KEYS.encode(key)
     const item = this.#storage.encode(value)
@@ -136,25 +136,27 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
     return found ? this.#storage.decode<T>(found, key) : value
   }
 
-  /** Says whether the key was there. */
+  /** Removes the key, and returns whether it existed. */
   async delete(key: string): Promise<boolean> {
     return (await this.#storage.run((it) => mappings.discard(it, KEYS.encode(key)))) !== undefined
   }
 
-  /** Removes the key and gives its value, else `default`. Of several callers, only one gets it. */
+  /**
+   * Removes the key and returns its value, or `default`. Only one concurrent caller receives it.
+   */
   async pop<D = undefined>(key: string, options?: { default?: D }): Promise<T | D> {
     checkOptions(options, { default: anything }, 'pop')
     const pair = await this.#storage.run((mapping) => this.#take(mapping, KEYS.encode(key)))
     return pair ? pair[1] : (options?.default as D)
   }
 
-  /** The pair at the back, or at the given side. */
+  /** Returns the pair at the back, or at the given side. */
   async peekItem(options?: IndexEnd): Promise<[string, T] | undefined> {
     checkOptions(options, END_RULES, 'peekItem')
     return (await this.entries({ reverse: options?.side !== 'front', limit: 1 }))[0]
   }
 
-  /** Removes the pair at the back, or at the given side, and gives it. */
+  /** Removes and returns the pair at the back, or at the given side. */
   async popItem(options?: IndexEnd): Promise<[string, T] | undefined> {
     checkOptions(options, END_RULES, 'popItem')
     const range = { reverse: options?.side !== 'front', limit: 1 }
@@ -164,7 +166,7 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
     })
   }
 
-  /** Adds `value` at the back of a queue of numbered keys, and gives its key. */
+  /** Adds `value` at the back of a queue of numbered keys, and returns its key. */
   async push(value: T, options?: IndexQueue): Promise<string> {
     checkOptions(options, QUEUE_RULES, 'push')
     const { prefix, side = 'back' } = options ?? {}
@@ -176,7 +178,7 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
     })
   }
 
-  /** Removes the pair at the front of a queue that `push` made, and gives it. */
+  /** Removes and returns the pair at the front of a queue that `push` created. */
   async pull(options?: IndexQueue): Promise<[string, T] | undefined> {
     checkOptions(options, QUEUE_RULES, 'pull')
     const { prefix, side = 'front' } = options ?? {}
@@ -186,22 +188,22 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
     })
   }
 
-  /** The keys in the index's order. */
+  /** Returns the keys in the index's order. */
   async keys(range?: IndexRange): Promise<string[]> {
     return (await this.#list(range, 'keys')).map(([key]) => usersKey(key))
   }
 
-  /** The values in the index's order. */
+  /** Returns the values in the index's order. */
   async values(range?: IndexRange): Promise<T[]> {
     return (await this.#list(range, 'values')).map((pair) => this.#decode(pair)[1])
   }
 
-  /** The pairs in order, as they were at one instant. */
+  /** Returns the pairs in order, as they were at one instant. */
   async entries(range?: IndexRange): Promise<Array<[string, T]>> {
     return (await this.#list(range, 'entries')).map((pair) => this.#decode(pair))
   }
 
-  /** Removes all pairs, and counts them. */
+  /** Removes all pairs, and returns their number. */
   async clear(): Promise<number> {
     const { context } = this.#storage
     needWritable(context)
@@ -210,12 +212,12 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
     return count
   }
 
-  /** How many pairs there are. It reads none of them. */
+  /** Returns the number of pairs, without reading them. */
   size(): Promise<number> {
     return this.#storage.run(({ header }) => header.size)
   }
 
-  /** Whether `other` has the same keys with equal values. Between indexes, order counts too. */
+  /** Returns whether `other` has the same keys and values. Between indexes, order counts too. */
   async equals(other: Index<T> | Pairs<T>): Promise<boolean> {
     const ordered = other instanceof Index
     const both = await Promise.all([this.entries(), ordered ? other.entries() : listPairs(other)])
@@ -233,7 +235,7 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
     return ours.length === theirs.length && ours.every((print, at) => print === theirs[at])
   }
 
-  /** As a store's `memoize`, but the results are items of this index and never expire. */
+  /** Like a store's `memoize`, but the results are items of this index and never expire. */
   memoize<F extends AnyFunction>(
     fn: F,
     options?: Pick<MemoizeOptions<F>, (typeof MEMOIZE_OPTIONS)[number]>,
@@ -248,8 +250,8 @@ export class Index<T = unknown> implements AsyncIterable<[string, T]> {
   }
 
   /**
-   * Stores all that `work` does to `tx`, or nothing if it throws. After a conflict `work` is run
-   * again, so it should have no other effects.
+   * Commits every change that `work` makes through `tx`, or none if it throws. After a conflict
+   * `work` runs again, so it should have no side effects.
    */
   transact<R>(work: (tx: IndexTransaction<T>) => R | PromiseLike<R>): Promise<R> {
     return this.#storage.transact(work, (storage) => new Index<T>(storage))

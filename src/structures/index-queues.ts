@@ -5,7 +5,7 @@ import type { Side } from './sequence.js'
 
 /** DiskCache's numbering: 15 digits that start in the middle, so that both ends can grow. */
 const MIDDLE = 500_000_000_000_000
-/** How those numbers begin. Looking at these alone passes over the index's other keys. */
+/** How those numbers begin. Scanning only these prefixes skips the index's other keys. */
 const LEADS = ['499', '500']
 
 function queueHead(prefix: string | undefined): string {
@@ -39,6 +39,6 @@ export async function queueNext(
   if (LEADS.includes(digits.slice(0, 3))) return queueHead(prefix) + digits
   throw new CacheError(
     'TOO_LARGE',
-    `The queue has no number left beyond ${show(usersKey(end as string))}. It starts afresh when empty.`,
+    `The queue has no number left beyond ${show(usersKey(end as string))}. Numbering restarts when it is empty.`,
   )
 }

@@ -24,14 +24,14 @@ export function resultsContext(storage: StructureStore<IndexHeader>): Context {
   return { ...context, keys: KEYS, backend }
 }
 
-/** Tells the loads under way, in every process, that their results are not wanted. */
+/** Invalidates the loads in flight, in every process. */
 export async function stopLoads(
   { session, collection, now }: Context,
   tag?: string,
 ): Promise<void> {
   const selection = { collection, prefix: VALUES, tag }
   session.loads.invalidate({ type: 'invalidate', ...selection })
-  // A purge that matches no key removes nothing, and still tells the other processes.
+  // A purge that matches no key removes nothing, but still notifies the other processes.
   await purgeRows(session.backend, { ...selection, match: () => false, now: now() })
 }
 

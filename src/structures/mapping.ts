@@ -29,7 +29,7 @@ export function usersKey(stored: string): string {
   return stored.slice(VALUES.length)
 }
 
-/** A key that is there already keeps its position. */
+/** An existing key keeps its position. */
 export async function store(mapping: Mapping, key: string, item: Item): Promise<void> {
   const { header } = mapping
   const old = await mapping.get(key)
@@ -43,7 +43,7 @@ export async function store(mapping: Mapping, key: string, item: Item): Promise<
   })
 }
 
-/** A missing key is deleted too, which is how memoized loads that are under way learn of it. */
+/** A missing key is deleted too, which is how memoized loads in flight are invalidated. */
 export async function discard(mapping: Mapping, key: string): Promise<StoredEntry | undefined> {
   const old = await mapping.get(key)
   mapping.delete(key)

@@ -1,4 +1,4 @@
-/** How a deque is stored: one entry an item, under consecutive whole numbers. */
+/** How a deque is stored: one entry for each item, under consecutive integers. */
 import type { StoredEntry } from '../backends/backend.js'
 import type { Item, StructureTransaction } from './structure-transaction.js'
 
@@ -23,7 +23,7 @@ export function keyAt(sequence: Sequence, index: number): string {
   return String(positionOf(sequence, index))
 }
 
-/** An index that may count from the back, as one from the front, unless it is out of range. */
+/** Converts a possibly negative index to one from the front, or `undefined` if out of range. */
 export function resolveIndex({ header: { length } }: Sequence, index: number): number | undefined {
   const at = index < 0 ? index + length : index
   return at >= 0 && at < length ? at : undefined
@@ -35,7 +35,7 @@ export function slice(sequence: Sequence, start: number, count: number): Promise
   )
 }
 
-/** Past `maxLength`, items fall off the other side. */
+/** Past `maxLength`, items are dropped from the other side. */
 export function add(sequence: Sequence, side: Side, items: readonly Item[]): number {
   const { header } = sequence
   const start = side === 'back' ? header.length : 0
@@ -59,7 +59,7 @@ export function drop(sequence: Sequence, side: Side, count: number): void {
   header.length -= count
 }
 
-/** Removes `count` items from one side, and gives them from front to back. */
+/** Removes `count` items from one side, and returns them from front to back. */
 export async function cut(sequence: Sequence, side: Side, count: number): Promise<StoredEntry[]> {
   const items = await slice(sequence, side === 'front' ? 0 : sequence.header.length - count, count)
   drop(sequence, side, count)
@@ -75,7 +75,7 @@ export async function removeAt(sequence: Sequence, at: number): Promise<void> {
   add(sequence, side, moved)
 }
 
-/** Moves whichever is fewer: the items that go round, or all the others the other way. */
+/** Moves whichever is fewer: the items that wrap around, or all the others the other way. */
 export async function rotate(sequence: Sequence, steps: number): Promise<void> {
   const { length } = sequence.header
   if (length === 0) return

@@ -14,12 +14,12 @@ import { StructureTransaction } from './structure-transaction.js'
 
 const LAYOUT = 1
 
-/** What tells one kind of structure from another. */
+/** What distinguishes one kind of structure from another. */
 export interface Kind<H> {
   readonly name: string
   /** The header of a new one. */
   readonly empty: H
-  /** What to do about an option that differs from the stored one. */
+  /** The advice in the error for an option that differs from the stored one. */
   readonly cure: string
 }
 
@@ -31,7 +31,7 @@ export class StructureStore<H extends object> {
   readonly context: Context
   readonly #kind: Kind<H>
   readonly #queue: TransactionQueue
-  /** The options that were given, until they are known to be the stored ones. */
+  /** The options that were passed, until they are known to be the stored ones. */
   #options: Partial<H>
   /** Those that this object or its transactions have changed, and that may therefore differ. */
   readonly #changedOptions: Set<string>

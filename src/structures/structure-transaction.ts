@@ -22,7 +22,7 @@ export class StructureTransaction<H> {
     return this.tx.backend.get(this.tx.collection, key)
   }
 
-  /** An entry that the header says is there. */
+  /** Reads an entry that must exist according to the header. */
   async need(key: string): Promise<StoredEntry> {
     const entry = await this.get(key)
     if (entry) return entry
@@ -43,7 +43,7 @@ export class StructureTransaction<H> {
     this.#write(deletion(this.tx, key), this.tx.now())
   }
 
-  /** A transaction only notes the write, so there is nothing to wait for. */
+  /** A transaction only buffers the write, so there is nothing to wait for. */
   #write(operation: Operation, now: number): void {
     this.changed = true
     commit(this.tx, { operations: [operation], now })

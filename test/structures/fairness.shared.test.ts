@@ -38,7 +38,7 @@ test('a distant consumer is not starved by a producer that never pauses', async 
   }
 })
 
-test('the turn of a program that died is taken over', async () => {
+test('the fairness lease of a program that died is taken over', async () => {
   const connect = await server()
   const survivor = new Deque(await connect(() => sleep(0)), 'jobs')
   let dead = false

@@ -4,24 +4,29 @@ import { Averager, Deque, Index, Lock, open, Semaphore, Throttle } from '../../s
 import { contextOf } from '../../src/store/context.js'
 import { times } from '../../src/testing/harness.js'
 
-const home = (kind, name = 'name') => `isocache:${kind}:["default","","${name}"]`
+const collectionOf = (kind, name = 'name') => `isocache:${kind}:["default","","${name}"]`
 
 /** Stores hold these rows (collection, key, value, meta). Add to them; never change one. */
 const FROZEN = [
-  [home('deque'), '-1', '"back"', null],
-  [home('deque'), '0', '"front"', null],
-  [home('deque'), 'header', '{"layout":1,"first":0,"step":-1,"length":2,"maxLength":5}', null],
-  [home('index'), 'header', '{"layout":1,"order":"insertion","size":2,"next":2}', null],
-  [home('index'), 'k:a', '2', '{"position":1}'],
-  [home('index'), 'k:b', '1', '{"position":0}'],
-  [home('index'), 'o:0000000000000000', '"b"', null],
-  [home('index'), 'o:0000000000000001', '"a"', null],
-  [home('index', 'sorted'), 'header', '{"layout":1,"order":"key","size":1,"next":0}', null],
-  [home('index', 'sorted'), 'k:q-500000000000000', '"job"', null],
-  [home('lock'), 'state', '[{"id":"0123456789abcdef","until":31000}]', null],
-  [home('semaphore'), 'state', '[{"id":"0123456789abcdef","until":31000}]', null],
-  [home('throttle'), 'state', '[[2000,2]]', null],
-  [home('averager'), 'state', '{"total":3,"count":2}', null],
+  [collectionOf('deque'), '-1', '"back"', null],
+  [collectionOf('deque'), '0', '"front"', null],
+  [
+    collectionOf('deque'),
+    'header',
+    '{"layout":1,"first":0,"step":-1,"length":2,"maxLength":5}',
+    null,
+  ],
+  [collectionOf('index'), 'header', '{"layout":1,"order":"insertion","size":2,"next":2}', null],
+  [collectionOf('index'), 'k:a', '2', '{"position":1}'],
+  [collectionOf('index'), 'k:b', '1', '{"position":0}'],
+  [collectionOf('index'), 'o:0000000000000000', '"b"', null],
+  [collectionOf('index'), 'o:0000000000000001', '"a"', null],
+  [collectionOf('index', 'sorted'), 'header', '{"layout":1,"order":"key","size":1,"next":0}', null],
+  [collectionOf('index', 'sorted'), 'k:q-500000000000000', '"job"', null],
+  [collectionOf('lock'), 'state', '[{"id":"0123456789abcdef","until":31000}]', null],
+  [collectionOf('semaphore'), 'state', '[{"id":"0123456789abcdef","until":31000}]', null],
+  [collectionOf('throttle'), 'state', '[[2000,2]]', null],
+  [collectionOf('averager'), 'state', '{"total":3,"count":2}', null],
   [
     'default',
     'fn@2:2010945388e2de98f5651051478912aa4ff38bb13a2cdb1a2c257bb97fbf98ff',
@@ -90,9 +95,9 @@ test('the frozen layouts are what is written', async () => {
   expect(written).toEqual(FROZEN)
 })
 
-test('a later layout is refused, and a deque that lost an entry says so until cleared', async () => {
+test('a later layout is refused, and a deque that lost an entry throws until cleared', async () => {
   const { store } = await start([
-    [home('index'), 'header', '{"layout":2}', null],
+    [collectionOf('index'), 'header', '{"layout":2}', null],
     ...FROZEN.slice(2, 3),
   ])
   await expect(new Index(store, 'name').clear()).rejects.toMatchObject({ code: 'NEWER_FORMAT' })
@@ -180,7 +185,7 @@ test('a throttle with a high limit keeps a small entry, and still its limit', as
   expect(Math.min(...starts.slice(500).map((start, n) => start - starts[n]))).toBe(1000)
   expect(starts.length).toBe(1500)
   expect(
-    JSON.parse(contextOf(store).backend.get(home('throttle'), 'state').value).length,
+    JSON.parse(contextOf(store).backend.get(collectionOf('throttle'), 'state').value).length,
   ).toBeLessThan(130)
   await store.close()
 })
