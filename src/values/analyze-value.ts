@@ -29,7 +29,7 @@ function isJsonPrimitive(value: unknown): boolean {
   return typeof value === 'string' || typeof value === 'boolean' || value === null
 }
 
-/** Throws for a value that cannot be stored, naming the part at fault and a way out. */
+/** Throws for a value that cannot be stored, naming the offending part and a remedy. */
 export function analyzeValue(
   root: unknown,
   types: TypeCodecs | undefined,

@@ -5,7 +5,7 @@ import { classNamed, defineProperties, tagOf } from './shapes.js'
 /** What the constructor needs besides the bytes. Only a `File` has the last two. */
 export type BlobHead = [type: string, name?: string, lastModified?: number]
 
-/** It goes by the tag, so that the blobs of other realms, jsdom and node-fetch count too. */
+/** It checks the string tag, so that the blobs of other realms, jsdom and node-fetch count too. */
 export function isBlob(value: unknown): value is Blob {
   const tag = tagOf(value)
   return (tag === 'Blob' || tag === 'File') && typeof (value as Blob).size === 'number'

@@ -38,7 +38,7 @@ function isTypeCodecs(codec: unknown): boolean {
   if (typeof codec !== 'object' || codec === null || Array.isArray(codec)) return false
   const types = Object.values(codec)
   if (types.length > 0) return types.every((type) => hasMethods(type, 'is', 'encode', 'decode'))
-  // `JSON`, a `Map` or an instance with other methods would pass for a list of no types.
+  // `JSON`, a `Map` or an instance with other methods would be mistaken for an empty list of types.
   return shapeOf(codec) === 'object' && Reflect.ownKeys(codec).length === 0
 }
 

@@ -56,7 +56,7 @@ function decodeFormat(
     if (format === Format.Buffer) return toBinary('Buffer', value)
     if (format === Format.ArrayBuffer) return toBinary('ArrayBuffer', value)
   }
-  throw new Error(`its format (${format}) does not fit it`)
+  throw new Error(`its format (${format}) does not match it`)
 }
 
 function decodeRich(

@@ -18,13 +18,14 @@ export interface EncodedValue extends Encoded {
 interface Settings {
   /** Whether typed JSON may be used, which a reader of format 1 cannot read. */
   readonly typedJson: boolean
-  /** Whether the result may be a promise. A `Blob` is refused otherwise. */
+  /** Whether the result may be a promise. Otherwise a `Blob` throws. */
   readonly canWait: boolean
 }
 
 /**
- * Encodes a copy of `value`, which later changes to it do not reach. It uses format 1 wherever that
- * can hold the value, so that every release sharing a store can read the library's own records.
+ * Encodes a copy of `value`, which later changes to it do not affect. It uses format 1 wherever
+ * that can hold the value, so that every release sharing a store can read the library's own
+ * records.
  */
 export function encode(value: unknown, codec?: Codec): Encoded {
   return encodeWith(value, codec, { typedJson: false, canWait: false }) as Encoded
@@ -33,7 +34,7 @@ export function encode(value: unknown, codec?: Codec): Encoded {
 /**
  * {@link encode} for the values that users store. The result is a promise only if `canWait` and the
  * value holds a `Blob`; even then, all else is copied before this returns. Any codec, even `{}`,
- * turns typed JSON off, which is how a program goes on writing format 1.
+ * turns typed JSON off, which is how a program keeps writing format 1.
  */
 export function encodeUserValue(
   value: unknown,
@@ -104,7 +105,7 @@ function encodeRich(
     // devalue would store a view's whole buffer, and in base64.
     Binary: (part: unknown) =>
       isBinary(part) && [className(part), ...addPart(bytesOf(part), part.byteLength)],
-    // devalue refuses this key, which JSON from an API may well have.
+    // devalue rejects this key, which JSON from an API may well have.
     Members: (part: unknown) =>
       typeof part === 'object' && part && Object.hasOwn(part, '__proto__') && Object.entries(part),
   }
@@ -128,7 +129,7 @@ function encodeRich(
   const encoded = { format: Format.packed + flag, value: packed, ...note }
   if (reads.length === 0) return encoded
   const reading = Promise.all(reads).then(() => encoded)
-  // The caller may wait for it only later, or give up over another value.
+  // The caller may await it only later, or throw first because of another value.
   reading.catch(ignore)
   return reading
 }

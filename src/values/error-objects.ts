@@ -1,4 +1,4 @@
-/** `Error`s as values: how one is taken apart, and put together again. */
+/** `Error`s as values: how one is serialized and rebuilt. */
 import { show } from '../basics/errors.js'
 import { defineProperties } from './shapes.js'
 

@@ -152,7 +152,7 @@ function writeCustom(value: object, walk: Walk): string {
   }
   const extra = typeof value === 'object' && shapeOf(value) && extraProperty(value)
   if (!extra) throw refuse(walk, `is ${show(value)}, whose contents cannot all be seen`)
-  // A named property that is at fault too says more than a library's anonymous symbol.
+  // Naming an offending property is more useful than naming a library's anonymous symbol.
   if (typeof extra === 'symbol') writeObject(Object.fromEntries(Object.entries(value)), walk)
   walk.path.push(extra)
   throw refuse(

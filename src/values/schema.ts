@@ -19,7 +19,7 @@ export interface StandardSchema<T = unknown> {
   }
 }
 
-/** Checks or converts a value as it is read. A function refuses a value by throwing. */
+/** Checks or converts a value as it is read. A function rejects a value by throwing. */
 // biome-ignore lint/suspicious/noExplicitAny: lets `BigInt` and the like stand as schemas
 export type Schema<T = unknown> = StandardSchema<T> | ((value: any) => T)
 
@@ -41,7 +41,7 @@ export function applySchema(schema: Schema, value: unknown, key: string): Awaita
   return rescue(
     () => ('~standard' in schema ? validate(schema, value) : convert(schema, value)),
     (cause) => {
-      const message = `The value of ${show(key)} does not fit its schema: ${messageOf(cause)}`
+      const message = `The value of ${show(key)} does not match its schema: ${messageOf(cause)}`
       throw new CacheError('VALIDATION', message, { cause })
     },
   )
@@ -60,7 +60,7 @@ function validate(schema: StandardSchema, value: unknown): Awaitable<unknown> {
 
 function convert(schema: (value: unknown) => unknown, value: unknown): unknown {
   const result = schema(value)
-  // `Number` refuses by returning NaN.
+  // `Number` signals failure by returning NaN.
   if (Number.isNaN(result) && !Number.isNaN(value))
     throw new Error(`${show(value)} is not a number`)
   return result

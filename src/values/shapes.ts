@@ -34,7 +34,7 @@ export function className(value: object): string {
 }
 
 /**
- * `undefined` for anything else, subclasses included. It goes by names rather than `instanceof`,
+ * `undefined` for anything else, subclasses included. It compares names rather than `instanceof`,
  * so that values from another realm (an iframe, a test runner's `vm`) count too.
  */
 export function shapeOf(value: object): Shape | undefined {

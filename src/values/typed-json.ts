@@ -1,5 +1,5 @@
 /**
- * The quick encoding, for trees of plain objects and arrays: JSON, and beside it the places where
+ * The fast encoding, for trees of plain objects and arrays: JSON, and beside it the places where
  * a `Date`, a `BigInt`, `undefined` or a number that JSON lacks belongs. See docs/format.md.
  */
 import { MAX_VALUE_BYTES } from '../basics/limits.js'
@@ -139,7 +139,7 @@ function convertItems(items: unknown[], levels: number, walk: Walk): unknown {
   return copy ?? items
 }
 
-/** Puts the types back into freshly parsed JSON. Throws if `places` does not fit it. */
+/** Puts the types back into freshly parsed JSON. Throws if `places` does not match it. */
 export function restoreTypes(value: unknown, places: Places): unknown {
   if (typeof places === 'string') return restoreType(value, places)
   const container = value as Record<string | number, unknown>
@@ -176,5 +176,5 @@ function restoreType(value: unknown, type: string): unknown {
 }
 
 function misplaced(): Error {
-  return new Error('its types do not fit its JSON')
+  return new Error('its types do not match its JSON')
 }

@@ -99,13 +99,13 @@ it.each([
   ['a vast array as a type', [['Custom', 1], [2, -1], ...vast(2)]],
   ['a vast array as an offset', [['Binary', 1], [2, 3, 3], 'Uint8Array', ...vast(3)]],
   [
-    'four billion members',
+    'four billion properties',
     [
       ['Members', 1],
       [-7, 2 ** 32 - 1],
     ],
   ],
-  ['one list of members twice', [[1, 2], ['Members', 3], ['Members', 3], [4], [5, 5], 'a']],
+  ['one list of properties twice', [[1, 2], ['Members', 3], ['Members', 3], [4], [5, 5], 'a']],
   ['the same bytes twice', [[1, 2], ['Binary', 3], ['Binary', 3], [4, 5, 6], 'Uint8Array', 0, 64]],
   ['more bytes than there are', [['Binary', 1], [2, 3, 4], 'Uint8Array', 0, 2 ** 31]],
   ['a global that is not binary', [['Binary', 1], [2, 3, 3], 'Function', 0]],

@@ -37,7 +37,7 @@ it.each([
   ['no prototype', Object.assign(Object.create(null), { a: 7 }), 1, '[["null","a",1],7]'],
   ['a cycle', cycle, 1, '[[0]]'],
   [
-    'a member called __proto__',
+    'a property called __proto__',
     Object.fromEntries([['__proto__', undefined]]),
     1,
     '[["Members",1],[2],[3,-1],"__proto__"]',

@@ -3,7 +3,7 @@ import { hashKey } from '../../src/index.js'
 import { codeOf, times } from '../../src/testing/harness.js'
 import { HASHES, VECTORS } from './hash-vectors.js'
 
-it('gives the frozen hashes', () => {
+it('returns the frozen hashes', () => {
   expect(VECTORS.map(([value]) => hashKey(value))).toEqual(HASHES)
 })
 
@@ -21,14 +21,14 @@ it('tells apart values that only look alike', () => {
   expect(new Set(values.map(hashKey)).size).toBe(values.length)
 })
 
-it('ignores the order of members, also of those that a locale ranks equal', () => {
+it('ignores the order of properties, also of those that a locale ranks equal', () => {
   const pairs = ['é', 'e\u0301', 'a', 'A', '10', '9'].map((key, index) => [key, { index }])
   for (const make of [Object.fromEntries, (it) => new Map(it), (it) => new Set(it)]) {
     expect(hashKey(make(pairs.toReversed()))).toBe(hashKey(make(pairs)))
   }
 })
 
-it('goes by what a value holds, not by what it shares', () => {
+it('depends on what a value holds, not on which parts are shared', () => {
   const part = { text: 'x'.repeat(2000) }
   expect(hashKey([part, part])).toBe(hashKey([part, { ...part }]))
   expect(hashKey(new Uint8Array([0, 1, 2]).subarray(1))).toBe(hashKey(new Uint8Array([1, 2])))
@@ -49,7 +49,7 @@ it.each([
   ['a promise', Promise.resolve()],
   ['a WeakMap', new WeakMap()],
   ['headers', new Headers({ a: '1' })],
-  ['a Set with members of its own', Object.assign(new Set(), { a: 1 })],
+  ['a Set with properties of its own', Object.assign(new Set(), { a: 1 })],
 ])('refuses %s, naming its place and pointing to key', (_, part) => {
   expect(() => hashKey({ list: [part] })).toThrow(
     expect.objectContaining({

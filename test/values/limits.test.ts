@@ -43,7 +43,7 @@ describe('limits', () => {
     await store.close()
   })
 
-  it('refuses a value of over 300 MiB, however it is made up, and goes on', async () => {
+  it('refuses a value of over 300 MiB, however it is made up, and keeps working', async () => {
     const store = await open(join(folder(), 'cache.db'))
     await store.set('key', 'old')
     const line = 'x'.repeat(MIB)

@@ -20,7 +20,7 @@ describe.each([
     ),
   },
 ])('a schema of $library', ({ schema, slow }) => {
-  it('gives its output, with or without await', async () => {
+  it('returns its output, with or without await', async () => {
     const store = await open('memory:', { schema })
     await store.set('ada', { scores: [1], extra: true })
     expect(await store.get('ada')).toEqual({ scores: [1], role: 'guest' })
@@ -41,7 +41,7 @@ describe.each([
   })
 })
 
-it('infers the types of results, as the published declarations give them', () => {
+it('infers the types of results, as the published declarations have them', () => {
   const compiler = ['node_modules/typescript/bin/tsc', '-p', 'test/store/types']
   const { status, stdout, stderr } = spawnSync(process.execPath, compiler, { encoding: 'utf8' })
   expect({ status, output: stdout + stderr }).toEqual({ status: 0, output: '' })
