@@ -6,7 +6,7 @@ import { contextOf } from '../store/context.js'
 // biome-ignore lint/suspicious/noExplicitAny: must be assignable to both declarations
 type EitherResult = Promise<any>
 
-/** As a lifetime this would be 31 years, and as an instant it is in 2001. */
+/** As a duration this would be 31 years, and as a timestamp it is in 2001. */
 const EARLIEST_INSTANT = 1e12
 
 /**
@@ -17,7 +17,7 @@ const EARLIEST_INSTANT = 1e12
  * |---|---|---|
  * | reads when it takes an adapter | `opts` | `capabilities` |
  * | the namespace is added to keys by | Keyv | the adapter |
- * | `set` is passed | a lifetime | an instant |
+ * | `set` is passed | a duration | a timestamp |
  * | `deleteMany` returns | one boolean | one for each key |
  */
 export class KeyvAdapter {
@@ -26,7 +26,7 @@ export class KeyvAdapter {
   readonly #store: Store
   /** Keyv 5 offers `iterator` only for the dialects that it knows. */
   readonly #opts: Record<string, unknown> = { dialect: 'sqlite', url: '' }
-  /** The version of the Keyv that has taken this adapter, if one has. */
+  /** The version of the Keyv that uses this adapter, if one has. */
   #version: 5 | 6 | undefined
 
   /** @internal */
@@ -85,7 +85,7 @@ export class KeyvAdapter {
     return this.#store.delete(this.#prefix + key)
   }
 
-  /** Returns whether each key was there. Under Keyv 5, returns whether any was. */
+  /** Returns whether each key existed. Under Keyv 5, returns whether any did. */
   async deleteMany(keys: string[]): EitherResult {
     if (this.#version === 5) return (await this.#store.deleteMany(keys)) > 0
     return Promise.all(keys.map((key) => this.delete(key)))
@@ -110,7 +110,7 @@ export class KeyvAdapter {
     }
   }
 
-  /** Passes on the store's `error` events. */
+  /** Forwards the store's `error` events. */
   on(event: string, listener: (error: Error) => void): this {
     if (event === 'error') this.#store.on('error', listener)
     return this

@@ -9,7 +9,7 @@ export type { KeyvStorage } from '../backends/keyv/source.js'
 export type { KeyvAdapter }
 
 /**
- * A storage adapter for Keyv 5 and 6, and so for cache-manager. Give each `Keyv` one of its own.
+ * A storage adapter for Keyv 5 and 6, and so for cache-manager. Create one for each `Keyv`.
  *
  * @example
  * const keyv = new Keyv({ store: keyvAdapter(await open('cache.db')) })

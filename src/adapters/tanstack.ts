@@ -7,15 +7,15 @@ import type { Duration } from '../basics/time.js'
 import { contextOf } from '../store/context.js'
 import { someTags } from '../store/writes.js'
 
-/** What {@link queryStorage} gives to each entry that it writes. */
+/** The options for each entry that {@link queryStorage} writes. */
 export interface QueryStorageOptions {
-  /** How long what is persisted lives after its last write. Default: the store's `ttl`. */
+  /** How long an entry lives after its last write. Default: the store's `ttl`. */
   ttl?: Duration | undefined
-  /** Names by which `store.evict` removes what is persisted. */
+  /** Names by which `store.evict` can remove the entries. */
   tags?: readonly string[] | undefined
 }
 
-/** Fits TanStack Query's `AsyncStorage`. `T` is what the persister's `serialize` gives. */
+/** Matches TanStack Query's `AsyncStorage`. `T` is what the persister's `serialize` returns. */
 export interface QueryStorage<T = string> {
   getItem(key: string): Promise<T | undefined>
   setItem(key: string, value: T): Promise<void>
@@ -25,7 +25,7 @@ export interface QueryStorage<T = string> {
 
 /**
  * The `storage` for `createAsyncStoragePersister` and `experimental_createQueryPersister`. It takes
- * the promise of a store too, so that an app can set up its client without waiting.
+ * a promise of a store too, so that an app can set up its client without waiting.
  *
  * @example
  * const persister = createAsyncStoragePersister({ storage: queryStorage(open('queries')) })
@@ -38,7 +38,7 @@ export function queryStorage<T = string>(
   const opened = Promise.resolve(
     after(store, (cache) => ({ cache, report: contextOf(cache).session.errors.report })),
   )
-  // A failure to open reaches each call instead.
+  // A failure to open rejects each call instead.
   opened.catch(ignore)
 
   /**
@@ -61,7 +61,7 @@ export function queryStorage<T = string>(
   return {
     async getItem(key) {
       const { cache, report } = await opened
-      // A failed read is a miss. Were it thrown, the per-query persister would fail the query.
+      // A failed read is a miss. If it threw, the per-query persister would fail the query.
       return cache.get<T>(key).catch((error) => void report(error))
     },
 
@@ -72,7 +72,7 @@ export function queryStorage<T = string>(
   }
 }
 
-/** Tells the per-query persister by its default prefix, its default hash or its record. */
+/** Recognizes the per-query persister by its default prefix, its default hash or its record. */
 function isOneQuery(key: string, value?: unknown): boolean {
   if (key.startsWith('tanstack-query-') || (key.includes('-[') && key.endsWith(']'))) return true
   return typeof value === 'string' ? value.startsWith('{"state":') : 'queryHash' in Object(value)

@@ -8,13 +8,15 @@ import { type SetOptions, someTags } from '../store/writes.js'
 
 /** Where {@link unstorageDriver} keeps its items, and for how long. */
 export interface UnstorageDriverOptions {
-  /** Goes in front of every key, with a colon, so that several drivers can share a collection. */
+  /**
+   * A prefix for every key, followed by a colon, so that several drivers can share a collection.
+   */
   base?: string | undefined
-  /** The default lifetime, in seconds. 0 is for ever. Default: the store's `ttl`. */
+  /** The default lifetime, in seconds. 0 means no expiry. Default: the store's `ttl`. */
   ttl?: number | undefined
 }
 
-/** What a write takes from the options of a call, which unstorage hands to every driver alike. */
+/** The options of a call that a write uses. unstorage passes the same object to every driver. */
 interface WriteOptions {
   ttl?: number | undefined
   tags?: readonly string[] | undefined
@@ -24,7 +26,7 @@ type Value = null | string | number | boolean | object
 type Meta = { mtime: Date; ttl?: number; tags: string[] }
 type Watcher = (event: 'update' | 'remove', key: string) => unknown
 
-/** Fits unstorage's `Driver`. */
+/** Matches unstorage's `Driver`. */
 export interface UnstorageDriver<S> {
   name: string
   flags: { ttl: boolean }
@@ -84,7 +86,7 @@ export function unstorageDriver<V, K>(
 
   const watch = (watcher: Watcher): (() => void) => {
     const stop = store.watch({ prefix }, async (event) => {
-      // unstorage has no word for "anything may have changed".
+      // unstorage has no event for "anything may have changed".
       if (event.type === 'reset') for (const key of await getKeys()) watcher('update', key)
       else watcher(event.type === 'set' ? 'update' : 'remove', event.key.slice(prefix.length))
     })

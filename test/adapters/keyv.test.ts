@@ -24,7 +24,7 @@ describe("Keyv's own suite", () => {
 })
 
 describe('keyvAdapter', () => {
-  it("gives the store each lifetime, and leaves it to the store's where there is none", async () => {
+  it('passes each lifetime to the store, whose own applies where there is none', async () => {
     const store = await openStore('memory:', { ttl: '1h', clock: () => 0 })
     const keyv = new Keyv({ store: keyvAdapter(store) })
     await keyv.setMany([

@@ -40,7 +40,7 @@ describe('the whole-client persister', () => {
     expect(await saveAndRestore({ storage }, { a: 1 }, (it) => it.removeClient())).toEqual({})
   })
 
-  test('gives what it writes the lifetime and the tags of the options', async () => {
+  test('writes entries with the lifetime and the tags of the options', async () => {
     const { store } = await openStore({ clock: () => 1000 })
     const storage = queryStorage(store, { ttl: '1m', tags: ['queries'] })
     await saveAndRestore({ storage, key: 'client' }, { a: 1 })
@@ -76,7 +76,7 @@ describe('the per-query persister', () => {
     return persister
   }
 
-  test('answers a new client without fetching', async () => {
+  test('restores a new client without fetching', async () => {
     const persister = await persisted((await openStore()).store, {}, { user: { id: 1 } })
     const queryFn = vi.fn()
     expect(await fetchWith(persister, 'user', queryFn)).toEqual({ id: 1 })

@@ -17,7 +17,7 @@ async function watchAll(storage) {
   return { seen, stop }
 }
 
-test('gives back what was set, and null for what was not', async () => {
+test('returns what was set, and null for what was not', async () => {
   const { storage } = await setUp()
   for (const value of [{ a: [1, 'b'] }, 'text', '', 0, false, null]) {
     await storage.setItem('a/b', value)
@@ -85,7 +85,7 @@ test('writes nothing of a batch in which one lifetime is wrong', async () => {
   expect(await storage.getKeys()).toEqual([])
 })
 
-test('gives the time of the write and the seconds left as meta, under the user’s own', async () => {
+test('returns the time of the write and the seconds left as meta, under the user’s own', async () => {
   const { storage, time } = await setUp()
   const mtime = new Date(time.now)
   await storage.setItem('a', 1, { ttl: 60 })
