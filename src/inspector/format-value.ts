@@ -9,12 +9,12 @@ export interface FormattedValue {
 }
 
 export interface Layout {
-  /** The most characters to give. The work done is bounded by it too. */
+  /** The maximum number of characters to return. It also bounds the work done. */
   readonly limit: number
   readonly multiline: boolean
 }
 
-/** What cannot be seen, or would reorder the text around it. */
+/** Characters that are invisible, or would reorder the text around them. */
 const INVISIBLE = /[\p{Cc}\p{Surrogate}\p{Bidi_Control}\u200b\u2028\u2029\ufeff]/gu
 const NOT_TEXT = /[^\P{Cc}\t\n\r]|\ufffd/u
 const HEX_ROW = 16
@@ -28,7 +28,7 @@ export function visible(text: string, keep = ''): string {
 
 export function formatValue(value: unknown, layout: Layout): FormattedValue {
   let text = ''
-  // A text by itself is easier to read with its own line breaks than in quotes.
+  // A top-level string is easier to read with its own line breaks than in quotes.
   const bare = layout.multiline && typeof value === 'string' && value.includes('\n')
   for (const part of bare ? [value.slice(0, layout.limit + 1)] : draw(value, layout, [])) {
     text += part
@@ -78,7 +78,7 @@ function isBytes(value: object): value is ArrayBuffer | ArrayBufferView {
   return value instanceof Uint8Array || value instanceof ArrayBuffer || value instanceof DataView
 }
 
-/** As text if that is what they hold, as the body of a response mostly does, and else in hex. */
+/** Shows bytes as text if they are text, as most response bodies are, and otherwise in hex. */
 function drawBytes(value: ArrayBuffer | ArrayBufferView, layout: Layout, depth: number): string {
   const head = `${value.constructor.name}(${value.byteLength})`
   if (value.byteLength === 0) return head

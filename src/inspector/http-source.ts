@@ -2,12 +2,12 @@
 import { CacheError } from '../basics/errors.js'
 import type { Source } from './source.js'
 
-/** `base` is the address that the command printed, token and all. */
+/** `base` is the address that the command printed, including the token. */
 export function httpSource(base: string): Source {
   async function post(method: keyof Source, request: object = {}): Promise<Response> {
     const init = { method: 'POST', body: JSON.stringify(request) }
     const response = await fetch(new URL(`api/${method}`, base), init).catch((cause) => {
-      const message = 'The command does not answer. Is isocache inspect still running?'
+      const message = 'The command is not responding. Is isocache inspect still running?'
       throw new CacheError('UNAVAILABLE', message, { cause })
     })
     if (!response.ok) throw new CacheError('IO', await response.text())

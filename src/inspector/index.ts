@@ -4,8 +4,9 @@ import { storeSource } from './store-source.js'
 import { Panel } from './ui/panel.js'
 
 /**
- * Shows the collections and entries of `store` inside `element`, live, until the result is called.
- * Looking changes neither the store's statistics nor what it evicts next.
+ * Shows the collections and entries of `store` inside `element`, and keeps them up to date. Returns
+ * a function that removes the inspector. Its reads affect neither the store's statistics nor its
+ * eviction order.
  *
  * @example
  * const unmount = mountInspector(document.querySelector('#inspector'), cache)

@@ -10,7 +10,7 @@ export interface PageOfKeys {
   readonly total: number
 }
 
-/** SQLite answers on the page's own thread, so a long walk stands aside this often. */
+/** SQLite runs on the page's own thread, so a long scan yields this often. */
 const SLICE_MILLISECONDS = 25
 
 export function findKeys(backend: Backend, request: PageRequest, now: number): Promise<PageOfKeys> {

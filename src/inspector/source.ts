@@ -1,4 +1,4 @@
-/** What the inspector asks of a store. All of it but a snapshot is JSON, so it can cross HTTP. */
+/** The inspector's interface to a store. Except for snapshots it is JSON, so it works over HTTP. */
 import type { Address, EntryHead, Usage } from '../backends/backend.js'
 
 export interface CollectionSummary {
@@ -20,7 +20,7 @@ export interface Overview {
   readonly can: Readonly<Record<'listing' | 'purge' | 'snapshot', boolean>>
   /** The time by the store's clock. */
   readonly now: number
-  /** Goes up with every change; `null` on a backend that does not report them. */
+  /** Increases with every change; `null` on a backend that does not report them. */
   readonly revision: number | null
   /** The store's own collection comes first, even while it is empty. */
   readonly collections: readonly CollectionSummary[]
@@ -30,10 +30,10 @@ export interface Overview {
 
 export interface PageRequest {
   readonly collection: string
-  /** Text that the key contains, in any case. Without listing, the whole key. */
+  /** Text that the key contains, ignoring case. Without listing, the whole key. */
   readonly search: string
   readonly tag?: string | undefined
-  /** From 0. One past the end gives the last. */
+  /** Counted from 0. A page past the end returns the last page. */
   readonly page: number
 }
 
@@ -67,10 +67,10 @@ export interface Viewed extends Described {
 export interface Source {
   overview(): Promise<Overview>
   list(request: PageRequest): Promise<Page>
-  /** `null` if the entry has gone. */
+  /** `null` if the entry no longer exists. */
   view(address: Address): Promise<Viewed | null>
   delete(address: Address): Promise<void>
-  /** Counts the entries that went. */
+  /** Returns the number of entries removed. */
   evict(request: { collection: string; tag: string }): Promise<number>
   snapshot(): Promise<Uint8Array>
 }

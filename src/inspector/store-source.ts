@@ -1,6 +1,6 @@
 /**
  * The inspector's view of an opened store. It reads from the backend itself, so it sees every
- * prefix and version, and looking counts neither as a hit nor as a use for eviction.
+ * prefix and version, and its reads count neither as hits nor as uses for eviction.
  */
 
 import type { Address, EntryHead, StoredEntry } from '../backends/backend.js'
@@ -21,7 +21,7 @@ import type { Described, Listed, Overview, Page, PageRequest, Source, Viewed } f
 
 /** A larger entry is listed without its value. */
 const PREVIEW_BYTES = 64 * 1024
-/** A larger entry is shown as stored, since decoding it would hold up the page. */
+/** A larger entry is shown as stored, since decoding it would block the page. */
 const DECODE_BYTES = 8 * 2 ** 20
 const PREVIEW: Layout = { limit: 120, multiline: false }
 const IN_FULL: Layout = { limit: 100_000, multiline: true }
@@ -154,7 +154,7 @@ function isOrdinary(collection: string): boolean {
   return !isReserved(collection)
 }
 
-/** As against the library's records about the store itself, such as the number of its shards. */
+/** As opposed to the library's records about the store itself, such as the number of its shards. */
 function holdsStructure(collection: string): boolean {
   return !isOrdinary(collection) && collection.endsWith(']')
 }

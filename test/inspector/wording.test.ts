@@ -15,7 +15,7 @@ test('an empty key can be seen, and a long one is cut', () => {
   expect(['', ' ', 'k'.repeat(999)].map(name)).toEqual(['""', '" "', `${'k'.repeat(200)}…`])
 })
 
-test('a digest in a key is cut, and the page’s own origin goes with it', () => {
+test('a digest in a key is shortened, and the page’s own origin is left out', () => {
   const [own, digest] = ['https://app.test', '0123456789abcdef'.repeat(4)]
   const keys = [`user:${digest}`, `GET ${own}/a ${digest}`, `GET ${own}/a`]
   const short = keys.map((key) => shortKey(key, own))

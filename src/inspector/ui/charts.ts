@@ -30,7 +30,7 @@ class Chart {
   )
   #samples: Sample[] = []
 
-  /** The scale runs from 0 to `ceiling`, or else to the largest value in sight. */
+  /** The scale runs from 0 to `ceiling`, or else to the largest visible value. */
   constructor(title: string, write: (value: number) => string, ceiling?: number) {
     this.#title = title
     this.#write = write

@@ -1,4 +1,4 @@
-/** The value viewer, and the question before anything is removed. */
+/** The value viewer, and the confirmation before anything is removed. */
 import { visible } from '../format-value.js'
 import type { Viewed } from '../source.js'
 import { button, type Child, html } from './dom.js'
@@ -13,7 +13,7 @@ interface Dialog {
   readonly action: string | undefined
 }
 
-/** Resolves to whether the action was chosen. The browser holds the focus, and gives it back. */
+/** Resolves to whether the action was chosen. The browser traps the focus, and restores it. */
 function ask(parent: Element, { title, kind, body, dismiss, action }: Dialog): Promise<boolean> {
   const buttons = [button({ autofocus: '' }, () => dialog.close(), dismiss)]
   if (action) buttons.push(button({ class: 'danger' }, () => dialog.close('yes'), action))

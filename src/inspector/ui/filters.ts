@@ -2,7 +2,7 @@
 import type { Overview } from '../source.js'
 import { button, enable, html } from './dom.js'
 
-/** The pause in typing after which the table follows. */
+/** The pause in typing after which the table is updated. */
 const PAUSE_MILLISECONDS = 150
 
 function field(label: string): HTMLInputElement {

@@ -1,4 +1,4 @@
-/** The inspector as a whole: it puts the parts together and keeps them in step with a source. */
+/** The inspector as a whole: it assembles the parts and keeps them in sync with a source. */
 import type { Address } from '../../backends/backend.js'
 import { ignore } from '../../basics/awaitable.js'
 import { messageOf } from '../../basics/errors.js'
@@ -13,7 +13,7 @@ import { Table } from './table.js'
 import * as wording from './wording.js'
 
 const POLL_MILLISECONDS = 1000
-/** A slow round is followed by a rest this many times as long, so the store is mostly left alone. */
+/** A slow poll is followed by a pause this many times as long, to limit the load on the store. */
 const REST_FACTOR = 5
 const LONGEST_REST_MILLISECONDS = 30_000
 
@@ -26,9 +26,9 @@ export class Panel {
     icon('download'),
     'Snapshot',
   )
-  /** Says why the figures have stopped, for as long as they have. */
+  /** Shows why the figures are not updating, while that lasts. */
   readonly #trouble = html('p', { class: 'trouble', role: 'alert' })
-  /** Says how the last action went. */
+  /** Shows the outcome of the last action. */
   readonly #outcome = html('p', { class: 'outcome', role: 'status' })
   readonly #charts = new Charts()
   readonly #collections = new Collections((name) => this.#choose(name))
@@ -53,13 +53,16 @@ export class Panel {
     this.#outcome,
     this.#table.element,
   )
-  // Nothing that needs these two can be clicked before the first overview has come.
+  // Nothing that needs these two can be clicked before the first overview has loaded.
   #overview!: Overview
   #chosen!: CollectionSummary
-  /** Until the person chooses or it has had entries, the chosen collection may give way to another. */
+  /**
+   * Until the user chooses a collection or this one has had entries, another may be selected
+   * instead.
+   */
   #settled = false
   #page = 0
-  /** Whose rows the table has, and what the store looked like when they were read. */
+  /** The collection that the table shows, and the store's state when its rows were read. */
   #listed = { collection: '', state: '' }
   /** The latest request for a page while it runs. An earlier one that is slower is dropped. */
   #listing: Promise<Page> | undefined
@@ -70,7 +73,7 @@ export class Panel {
     this.#source = source
   }
 
-  /** Gives the function that takes the panel away again. */
+  /** Returns a function that removes the panel. */
   mount(parent: Element): () => void {
     const host = html('div', { class: 'isocache-inspector' })
     const shadow = host.attachShadow({ mode: 'open' })
@@ -117,7 +120,7 @@ export class Panel {
     }
   }
 
-  /** An entry that expires is no change to the store, but it is one to the count. */
+  /** Expiry is not reported as a change, but it does change the count. */
   #state(): string {
     return JSON.stringify([this.#overview.revision, this.#chosen])
   }
@@ -125,7 +128,7 @@ export class Panel {
   #showChoice(name: string): void {
     const { collections, can, now } = this.#overview
     const found = collections.find((collection) => collection.name === name)
-    // The chosen collection stays in sight when its last entry goes.
+    // The chosen collection stays listed when its last entry is removed.
     this.#chosen = found ?? { ...this.#chosen, usage: { entries: 0, bytes: 0 } }
     this.#collections.update(found ? collections : [...collections, this.#chosen], name)
     this.#filters.update(can, this.#chosen.writable)
@@ -141,7 +144,7 @@ export class Panel {
     await listing.catch(ignore)
     if (listing !== this.#listing) return
     this.#listing = undefined
-    // After a failure, the next round tries again.
+    // After a failure, the next poll tries again.
     this.#listed.state = ''
     const page = await listing
     this.#listed = { collection, state }
@@ -170,7 +173,7 @@ export class Panel {
     if (this.#overview) this.#list().catch((error) => setText(this.#trouble, messageOf(error)))
   }
 
-  /** Runs what the person asked for, and says how it went. */
+  /** Runs the user's action, and shows its outcome. */
   async #act(action: () => Promise<string | undefined>): Promise<void> {
     setText(this.#outcome, '')
     try {

@@ -1,4 +1,4 @@
-/** One page of entries, and the way to the others. */
+/** One page of entries, with the pagination controls. */
 import { type Listed, lastPage, PAGE_ROWS, type Page } from '../source.js'
 import { arrange, button, type Child, enable, html, icon, setText } from './dom.js'
 import * as wording from './wording.js'
@@ -105,7 +105,7 @@ export class Table {
     )
   }
 
-  /** `whenEmpty` says why there are no rows. */
+  /** `whenEmpty` explains why there are no rows. */
   show(page: Page, whenEmpty: string): void {
     const hadFocus = this.#body.matches(':focus-within')
     const rows = new Map<string, Row>()
@@ -137,7 +137,7 @@ export class Table {
     for (const row of this.#rows.values()) row.tick(now)
   }
 
-  /** Takes the focus from a row that has gone, which would otherwise fall to the top of the page. */
+  /** Moves the focus from a removed row. It would otherwise jump to the top of the page. */
   focus(): void {
     this.element.focus({ preventScroll: true })
   }

@@ -64,7 +64,7 @@ export function shortKey(key: string, origin: string): string {
   return name(cut === key ? key : cut.replace(` ${origin}/`, ' /'))
 }
 
-/** The library's own collections are called by the structure that they hold. */
+/** The library's own collections are named after the structure that they hold. */
 export function collectionName(collection: string): string {
   const system = parseSystemName(collection)
   if (system) return name(`${system.kind}: ${system.name}`)
