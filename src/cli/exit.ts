@@ -1,6 +1,6 @@
 /** How the process ends. */
 
-/** Exit codes, as grep has them: a script can tell "no" from a failure. */
+/** Exit codes, as in grep: a script can tell "no" from a failure. */
 export const Exit = { no: 1, failed: 2 } as const
 
 export const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const

@@ -4,7 +4,7 @@ import { propertiesToShow } from '../values/properties-to-show.js'
 
 /**
  * `JSON.parse`, but with Python's bare `NaN` and `Infinity`, and with a `BigInt` for an integer
- * whose digits a number would change.
+ * that a number cannot hold exactly.
  */
 export function parseJson(text: string): unknown {
   if (!/NaN|Infinity|\d{16}/.test(text)) return JSON.parse(text)

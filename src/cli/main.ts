@@ -9,7 +9,7 @@ try {
   await createProgram().parseAsync()
 } catch (error) {
   if (error instanceof CommanderError) {
-    // It has printed its help, or its complaint, already.
+    // It has already printed its help or its error.
     process.exitCode = error.exitCode === 0 ? 0 : Exit.failed
   } else if (!(error instanceof PipeClosed)) {
     warn(messageOf(error))

@@ -20,7 +20,7 @@ export function jsonOption(help = 'print JSON'): Option {
   return new Option('--json', help)
 }
 
-/** Parses to milliseconds, so that a mistake is found before any store is made. */
+/** Parses to milliseconds, so that a mistake is found before any store is created. */
 export function ttlOption(help: string): Option {
   return new Option('--ttl <duration>', `${help}, such as 90s, 10m or never`).argParser((text) => {
     if (/^\d+$/.test(text)) throw invalid('--ttl', `a duration with a unit, such as ${text}s`, text)

@@ -23,7 +23,7 @@ export function createProgram(): Command {
   const { version } = createRequire(import.meta.url)('isocache/package.json')
   const program = new Command('isocache')
     .description(
-      'Look into a cache, change it, and move it, also while an app has it open.\n' +
+      'Read, change and copy a cache, even while an app has it open.\n' +
         "A location is a path or a URL, such as cache.db or 'sqlite:cache.db?prefix=app'.",
     )
     .version(version)
@@ -47,7 +47,7 @@ export function createProgram(): Command {
   return program.helpCommand(true)
 }
 
-/** `--collection` and `--json` may also stand before the name of a command that takes them. */
+/** `--collection` and `--json` may also come before the name of a command that takes them. */
 function handDownOptions(program: Command, command: Command): void {
   for (const [name, value] of Object.entries(program.opts())) {
     if (!command.options.some((option) => option.attributeName() === name)) {

@@ -7,7 +7,7 @@ import { hasCode } from '../basics/errors.js'
 import { open } from '../index.js'
 import { warn } from './terminal/output.js'
 
-/** Only `create` makes a store where there is none. */
+/** Only `create` creates a store that does not exist. */
 export type Access = 'read' | 'change' | 'create'
 
 type Settings = Pick<OpenOptions, 'collection' | 'onCorrupt'>
@@ -31,7 +31,7 @@ export async function openStore(
   access: Access,
   { collection, onCorrupt }: Settings,
 ): Promise<Store> {
-  // Somebody who is looking into a damaged store does not want it swapped for an empty one.
+  // Somebody who inspects a damaged store does not want it replaced by an empty one.
   onCorrupt ??= parseLocation(location).options.onCorrupt ?? 'throw'
   const options = { collection, onCorrupt, onError: (error: Error) => warn(error.message) }
   if (access === 'read') return open(location, { ...options, readOnly: true })
@@ -39,7 +39,7 @@ export async function openStore(
   return open(location, options)
 }
 
-/** Fails if there is no store. A damaged one is there, and `onCorrupt` decides what becomes of it. */
+/** Throws if there is no store. For a damaged one, `onCorrupt` decides what happens. */
 async function requireStore(location: string): Promise<void> {
   try {
     await (await open(location, { onCorrupt: 'throw', readOnly: true })).close()

@@ -88,7 +88,7 @@ describe('the program', () => {
 })
 
 describe('set and get', () => {
-  test('text stays text, and --json gives a type, while an app has the store open', async () => {
+  test('text stays text, and --json keeps a type, while an app has the store open', async () => {
     await here.using('c.db', async (app) => {
       await here.run(['set', 'c.db', 'text', '456', '--ttl', '1h', '--tag', 'a', '-t', 'b'])
       await here.run(['set', 'c.db', 'number', '-456', '--json', '--collection', 'other'])
@@ -192,7 +192,7 @@ describe('upkeep', () => {
     expect(await here.json(['collections', 'c.db'])).toEqual([])
   })
 
-  test('compact gives space back', async () => {
+  test('compact frees space', async () => {
     await here.using('c.db', (store) => store.set('big', new Uint8Array(500_000)))
     await here.using('c.db', (store) => store.set('big', 'small'))
     const { before, after } = await here.json(['compact', 'c.db'])
@@ -202,7 +202,7 @@ describe('upkeep', () => {
   test.each([
     ['a value', (bytes) => bytes.indexOf('hello')],
     ['the header', () => 0],
-  ])('check finds damage to %s without touching it, and --fix mends it', async (_, placeIn) => {
+  ])('check finds damage to %s without touching it, and --fix repairs it', async (_, placeIn) => {
     await seed()
     const path = `${here.cwd}/c.db`
     expect(await here.run(['check', 'c.db'])).toMatchObject({
@@ -221,7 +221,7 @@ describe('upkeep', () => {
   })
 })
 
-describe('commands that go on', () => {
+describe('commands that keep running', () => {
   test("watch prints another process's changes until it is stopped", async () => {
     await here.using('c.db', async (app) => {
       const { child, soFar, ended } = here.begin(['watch', 'c.db', '--prefix', 'a', '--json'])

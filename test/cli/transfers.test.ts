@@ -116,12 +116,12 @@ describe('import', () => {
     expect(rest.map((it) => it.expiresAt - it.storedAt)).toEqual([7_200_000, 3_600_000])
   })
 
-  test('says that a source is empty, as a failed export leaves it', async () => {
+  test('reports that a source is empty, as a failed export leaves it', async () => {
     const { stdout } = await here.run(['import', 'a.db'], { input: '' })
     expect(stdout).toBe('Imported 0 entries.\nThe source is empty.\n')
   })
 
-  test('says what was replaced, evicted or perhaps misread', async () => {
+  test('reports what was replaced, evicted or perhaps misread', async () => {
     const lines = [...'aabc'].map((key) => `{"key":"${key}","value":1}`)
     const input = [...lines, '{"key":"d","value":1,"expiresAt":7000000000}'].join('\n')
     const { stdout } = await here.run(['import', 'sqlite:a.db?maxEntries=2'], { input })

@@ -1,4 +1,4 @@
-/** The commands that go on until they are stopped. */
+/** The commands that run until they are stopped. */
 import type { Command } from 'commander'
 import { untilStopped } from '../exit.js'
 import {

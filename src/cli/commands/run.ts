@@ -47,7 +47,7 @@ export function addRunCommand(program: Command): void {
     .usage('[options] <location> -- <command...>')
     .argument('<command...>', 'a program and its arguments; no shell reads them')
     .addOption(collectionOption())
-    .addOption(ttlOption('how long the output is good for'))
+    .addOption(ttlOption('how long the output is cached'))
     .addOption(tagsOption())
     .option('--env <name>', 'a variable that the output depends on; may be repeated', repeated)
     .option('--stdin', 'pass standard input on, and let the output depend on it')
@@ -89,7 +89,7 @@ async function run(location: string, words: string[], options: RunOptions): Prom
 /** As in memoize, if the store fails, the program still runs. */
 function goOnWithoutCache(error: unknown): undefined {
   if (hasCode(error, 'INVALID_ARGUMENT')) throw error
-  warn(`Going on without the cache. ${messageOf(error)}`)
+  warn(`Continuing without the cache. ${messageOf(error)}`)
 }
 
 function isOutput(value: unknown): value is Output {
@@ -97,7 +97,7 @@ function isOutput(value: unknown): value is Output {
   return [stdout, stderr].every((it) => typeof it === 'string' || it instanceof Uint8Array)
 }
 
-/** Shows the program's output as it comes, takes over its exit code, and returns what may be kept. */
+/** Shows the program's output as it comes, adopts its exit code, and returns what may be cached. */
 async function execute(name: string, args: string[], input?: Buffer): Promise<Output | undefined> {
   const invocation = invocationOf(name, args)
   const child = spawn(invocation.program, invocation.args, {
@@ -128,7 +128,7 @@ async function execute(name: string, args: string[], input?: Buffer): Promise<Ou
     ending,
   ])
   process.exitCode = code
-  // A program may answer a signal by exiting with 0, its work half done.
+  // A program may handle a signal by exiting with 0, its work half done.
   const whole = code === 0 && !interrupted && stdout !== undefined && stderr !== undefined
   return whole ? { stdout, stderr } : undefined
 }

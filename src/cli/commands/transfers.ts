@@ -52,9 +52,11 @@ export function addTransferCommands(program: Command): void {
 
   storeCommand(program, 'import', "add entries from JSON Lines, JSON or a Python cache's files")
     .argument('[source]', 'a file or a DiskCache folder; without it, or with -, standard input')
-    .addOption(collectionOption("where the entries go; of a source's several, the one to take"))
+    .addOption(
+      collectionOption('the target collection, or the one to import if the source has several'),
+    )
     .addOption(jsonOption())
-    .addOption(ttlOption('how long entries live that do not say'))
+    .addOption(ttlOption('the lifetime of entries that specify none'))
     .addOption(new Option('--format <form>', 'how to read a text file').choices(['jsonl', 'json']))
     .option('--encoding <name>', 'of text that is neither UTF-8 nor UTF-16, such as windows-1252')
     .addHelpText(
@@ -106,7 +108,7 @@ function exportLines(location: string, options: CommonOptions): Promise<void> {
   })
 }
 
-/** The store is not touched, or even made, until all of the source has been read and checked. */
+/** The store is not touched, or even created, until all of the source has been read and checked. */
 async function importSource(
   location: string,
   source: string | undefined,

@@ -34,13 +34,13 @@ export function addUpkeepCommands(program: Command): void {
       removeFrom(location, options, (store) => store.expire()),
     )
 
-  storeCommand(program, 'check', 'look for damage; exit with 1 if there is some')
+  storeCommand(program, 'check', 'look for damage; exit with 1 if there is any')
     .addOption(jsonOption())
     .option('--fix', 'repair it, keeping every entry that can be read')
     .addHelpText('after', examples('check cache.db', 'check cache.db --fix'))
     .action(check)
 
-  collectionCommand(program, 'compact', 'give unused space back')
+  collectionCommand(program, 'compact', 'free unused space')
     .addHelpText('after', examples('compact cache.db'))
     .action(compact)
 }

@@ -38,7 +38,7 @@ export async function call(
 async function readJson(request: IncomingMessage): Promise<Record<string, unknown>> {
   const chunks: Buffer[] = []
   let length = 0
-  // The connection has to outlive a refusal, to carry it.
+  // The connection must stay open after a rejected request, to send the error.
   for await (const chunk of request.iterator({ destroyOnReturn: false })) {
     length += chunk.length
     if (length > MAX_REQUEST_BYTES) break

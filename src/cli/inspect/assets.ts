@@ -33,7 +33,9 @@ h1 { margin: 0 4px 12px; font-size: 18px; letter-spacing: -0.02em; }
 }
 `
 
-/** The page's script and the chunks that it imports. No name that fits can leave their folder. */
+/**
+ * The page's script and the chunks that it imports. No name that matches can leave their folder.
+ */
 const SCRIPT = /^(inspector-page|chunks\/[\w-]+)\.js$/
 
 export async function asset(path: string): Promise<Content | undefined> {

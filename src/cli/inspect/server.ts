@@ -48,7 +48,7 @@ export async function serveInspector(
 ): Promise<InspectorServer> {
   const token = randomBytes(24).toString('hex')
   const local = storeSource(store)
-  // Hits and misses are counted by the process that reads, and this one only looks.
+  // Hits and misses are counted by the process that reads, and this one only inspects.
   const source = { ...local, overview: async () => ({ ...(await local.overview()), reads: null }) }
 
   const server = createServer(async (request, response) => {
@@ -83,7 +83,8 @@ async function listen(server: Server, port: number): Promise<number> {
 }
 
 async function answer(request: IncomingMessage, token: string, source: Source): Promise<Reply> {
-  if (isForeign(request)) return text(403, 'The inspector answers its own page on loopback only.')
+  if (isForeign(request))
+    return text(403, 'The inspector accepts requests only from its own page, on loopback.')
   const [, given = '', path] = /^\/([^/?]*)(?:\/([^?]*))?/.exec(request.url ?? '') ?? []
   if (!sameSecret(given, token)) {
     return text(403, 'The token is missing or wrong. Open the address that the command printed.')

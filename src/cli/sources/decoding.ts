@@ -1,7 +1,7 @@
 import { CacheError, invalid } from '../../basics/errors.js'
 import { encodingOf } from '../../platform/text-files.js'
 
-/** How many bytes it takes to tell an encoding, or a file that is no text. */
+/** How many bytes it takes to detect an encoding, or a file that is not text. */
 const SIGNATURE_BYTES = 6
 const NOT_TEXT: Record<string, string> = {
   '1f8b': 'compressed with gzip. Unpack it first, or pipe it through gunzip',

@@ -58,7 +58,7 @@ function* databaseFolders(root: string, path: string): Generator<string> {
     if (entry.isFile() || entry.name === 'lost+found') continue
     const inner = path ? `${path}/${entry.name}` : entry.name
     if (existsSync(join(root, inner, DATABASE))) yield inner
-    // A link could lead in a circle, so only those for the three kinds are followed.
+    // A link could form a cycle, so only those for the three kinds are followed.
     if (entry.isDirectory() || /^(cache|deque|index)$/.test(inner))
       yield* databaseFolders(root, inner)
   }

@@ -70,7 +70,10 @@ export function keyOf(row: Statement): Key {
   return { text, isString, isJson: key !== NOT_JSON, isQueued: false }
 }
 
-/** All of an entry but its address, or `undefined` if it is skipped. `isJson` may be unknown. */
+/**
+ * An entry without its collection and key, or `undefined` if it is skipped. `isJson` may be
+ * unknown.
+ */
 export function contentOf(
   row: Statement,
   folder: string,
@@ -137,7 +140,9 @@ function fileOf(row: Statement, folder: string, sink: Sink): string | Buffer | u
   return name.includes('\\') ? utf8Of(bytes).replaceAll('\r\n', '\n') : utf8Of(bytes)
 }
 
-/** `JSONDisk` stores a value as it is if that was passed with `read=True`, and does not record so. */
+/**
+ * `JSONDisk` stores a value as it is if that was passed with `read=True`, and does not record that.
+ */
 function jsonOrBytes(bytes: Buffer, expected: boolean | undefined, sink: Sink): unknown {
   const json = inflated(bytes, MAX_VALUE_BYTES)
   const value = json === undefined ? NOT_JSON : attempt(() => parseChecked(json, sink))

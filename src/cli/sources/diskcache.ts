@@ -48,7 +48,7 @@ export function readDiskCache(
 
 /**
  * Python tells 1, '1' and b'1' apart, and we cannot, so the string gets the key. This has the text
- * of each key that is no string, and whether it is taken.
+ * of each key that is not a string, and whether it is taken.
  */
 type Collisions = Map<string | undefined, boolean>
 

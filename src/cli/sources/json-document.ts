@@ -7,7 +7,7 @@ import { MAX_ENTRY_LENGTH, MAX_NESTING, parseChecked } from '../transfer/checked
 import { type Item, refuse, type Sink } from '../transfer/item.js'
 import { fromLine } from '../transfer/lines.js'
 
-/** More than an entry has fields. */
+/** More than the number of properties that an entry can have. */
 const FIRST_KEYS = 16
 
 /**
@@ -43,7 +43,7 @@ export async function readDocument(
         return item
       })
     } else if (end === ',' || !isFirst) {
-      malformed(line, `A member is missing before the ${end === ',' ? 'comma' : end}.`)
+      malformed(line, `A property or item is missing before the ${end === ',' ? 'comma' : end}.`)
     }
     member = ''
     memberLine = undefined

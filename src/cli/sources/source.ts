@@ -1,4 +1,4 @@
-/** Tells what `import` was given, and has the right reader read it. */
+/** Detects the format of the source of `import`, and reads it with the matching reader. */
 import { closeSync, createReadStream, openSync, readSync, statSync } from 'node:fs'
 import { loadEngine } from '../../backends/sqlite/engine/load.js'
 import { codeOf, diskError } from '../../backends/sqlite/storage/file/disk.js'
@@ -35,7 +35,7 @@ export async function readSource(
   const path = resolvePath(/^file:/i.test(source) ? { url: source } : source)
   try {
     const stats = statSync(path)
-    // A named pipe can be read only once, so it is taken for text.
+    // A named pipe can be read only once, so it is assumed to be text.
     const application = stats.isFile() ? applicationOf(readHeader(path)) : undefined
     if (application === undefined && !stats.isDirectory()) {
       await readText(createReadStream(path), source, options, sink)

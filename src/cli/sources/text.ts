@@ -11,7 +11,7 @@ export interface TextOptions {
   encoding?: string
 }
 
-/** How much text is looked at to tell the form. */
+/** How much text is examined to detect the format. */
 const SAMPLE_LENGTH = 2 ** 20
 
 export async function readText(
@@ -69,7 +69,7 @@ function parses(line: string): boolean {
 
 /**
  * A lone line could be either form. With a key it is an entry. In a `.json` file it must also have
- * a value, and only an entry's fields.
+ * a value, and only an entry's properties.
  */
 function isEntry(line: string, namedJson: boolean): boolean {
   try {

@@ -2,7 +2,9 @@ import { isUtf8 } from 'node:buffer'
 import { MAX_VALUE_BYTES, tooLarge } from '../../basics/limits.js'
 import { warn } from './output.js'
 
-/** Standard input, with a word for somebody who would otherwise wait at a silent terminal. */
+/**
+ * Standard input. On a terminal it prints a hint first, so that the command does not seem to hang.
+ */
 export function standardInput(): AsyncIterable<Uint8Array> {
   if (process.stdin.isTTY) warn('Reading from the terminal. End with Ctrl-D.')
   return process.stdin

@@ -1,17 +1,17 @@
 /** Standard output and standard error. */
 
-/** The reader has had enough, as `head` does. It ends a command, and is no failure. */
+/** The reader has closed the pipe, as `head` does. It ends a command, and is not a failure. */
 export class PipeClosed extends Error {}
 
-/** What could move the cursor, or reorder or hide the text around it. */
+/** Characters that could move the cursor, or reorder or hide the text around it. */
 const CONTROLS = /[\p{Cc}\p{Surrogate}\p{Bidi_Control}\u2028\u2029]/gu
 const SHORT_ESCAPES: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' }
 
-// Each write hears of its own failure. Without a listener the streams would throw it as well.
+// Each write receives its own error. Without a listener the streams would throw it as well.
 process.stdout.on('error', () => {})
 process.stderr.on('error', () => {})
 
-/** Escapes control characters but those in `kept`, as JSON does, so that JSON stays JSON. */
+/** Escapes control characters except those in `kept`, as JSON does, so that JSON stays JSON. */
 export function escapeControls(text: string, kept = ''): string {
   return text.replace(CONTROLS, (control) => {
     if (kept.includes(control)) return control
@@ -24,7 +24,7 @@ export function shown(text: string, kept = ''): string {
   return process.stdout.isTTY ? escapeControls(text, kept) : text
 }
 
-/** Resolves when `data` has been taken, which keeps a fast store in step with a slow reader. */
+/** Resolves when `data` has been written, which applies backpressure from a slow reader. */
 export function write(
   data: string | Uint8Array,
   stream: NodeJS.WriteStream = process.stdout,

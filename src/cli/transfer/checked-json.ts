@@ -1,4 +1,6 @@
-/** Parses JSON from a file, after a pass that refuses what would exhaust memory or change a value. */
+/**
+ * Parses JSON from a file, after a pass that rejects what would exhaust memory or change a value.
+ */
 import { CacheError, show } from '../../basics/errors.js'
 import { MAX_DEPTH, MAX_VALUE_BYTES, tooDeep } from '../../basics/limits.js'
 import { parseJson } from '../json.js'
@@ -9,14 +11,14 @@ export const MAX_ENTRY_LENGTH = MAX_VALUE_BYTES * 1.5
 /** The deepest value, inside its entry, inside an array of entries. */
 export const MAX_NESTING = MAX_DEPTH + 2
 
-// Parsed, a value takes up to 50 times the room of its text.
+// Parsed, a value takes up to 50 times the memory of its text.
 const MAX_VALUES = 20_000_000
 const MAX_CONTAINERS = 5_000_000
-/** V8 all but stops at 2^23 properties in one object. */
+/** V8 nearly stops at 2^23 properties in one object. */
 const MAX_PROPERTIES = 4_000_000
 const MAX_DIGITS = 100_000
 
-/** Of two properties with one name the last counts, as in `JSON.parse`, and `sink` gets a note. */
+/** Of two properties with one name the last wins, as in `JSON.parse`, and `sink` gets a note. */
 export function parseChecked(text: string, sink?: Sink): unknown {
   const properties = checkJson(text)
   const value = parseJson(text)

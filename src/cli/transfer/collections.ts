@@ -1,4 +1,4 @@
-/** Which collections move together, and where to. A user's takes its structures and responses along. */
+/** Which collections are copied, and where. A user's includes its structures and responses. */
 import { DEFAULT_COLLECTION } from '../../backends/backend.js'
 import { ownerOf, withOwner } from '../../backends/reserved-names.js'
 import { CacheError, show } from '../../basics/errors.js'

@@ -1,4 +1,4 @@
-/** Reads all that a store holds, whatever its prefixes and versions. */
+/** Reads everything that a store holds, whatever its prefixes and versions. */
 
 import type { StoredEntry } from '../../backends/backend.js'
 import { can, unsupported } from '../../backends/capabilities.js'

@@ -1,7 +1,7 @@
 import type { Duration } from '../../basics/time.js'
 import type { Encoded } from '../../values/formats.js'
 
-/** An entry on its way into or out of a store. What it leaves out, the receiving store decides. */
+/** An entry being imported or exported. The receiving store supplies defaults for what it omits. */
 export interface Item extends Encoded {
   readonly collection: string
   readonly key: string
@@ -18,7 +18,9 @@ export interface Item extends Encoded {
 
 /** Where a source puts what it finds. */
 export interface Sink {
-  /** Adds the items that `make` returns, if any. A failure is blamed on `place`, such as a line. */
+  /**
+   * Adds the items that `make` returns, if any. A failure is attributed to `place`, such as a line.
+   */
   add(place: string, make: () => Item | Item[] | undefined): void
   /** Counts entries that are left out. `reason` follows the count: "3 pickled". */
   skip(reason: string, count?: number): undefined
@@ -26,7 +28,7 @@ export interface Sink {
   note(text: string): void
 }
 
-/** Ends the import with `error`, blamed on `place`. */
+/** Ends the import with `error`, attributed to `place`. */
 export function refuse(sink: Sink, place: string, error: unknown): never {
   sink.add(place, () => {
     throw error

@@ -1,4 +1,6 @@
-/** One entry as a line of JSON. The form is described in docs/cli.md, and never changes meaning. */
+/**
+ * One entry as a line of JSON. The form is described in docs/format.md, and never changes meaning.
+ */
 
 import { DEFAULT_COLLECTION } from '../../backends/backend.js'
 import {
@@ -108,7 +110,7 @@ function checkLength({ length }: string, field: string): void {
   if (length > 2 * MAX_KEY_BYTES) throw tooLarge(field, length, 2 * MAX_KEY_BYTES)
 }
 
-/** Whether an object with these properties has a key, a value, and only an entry's fields. */
+/** Whether an object with these properties has a key, a value, and only an entry's properties. */
 export function couldBeEntry(names: readonly string[]): boolean {
   const has = (...any: string[]): boolean => any.some((name) => names.includes(name))
   const known = names.every((name) => Object.hasOwn(FIELDS, name))
@@ -139,7 +141,7 @@ export function fromLine(parsed: unknown): Item {
   for (const [name, value] of Object.entries(line)) {
     if (!Object.hasOwn(FIELDS, name)) {
       throw wrong(
-        `An entry has no field ${show(name)}. It can have ${Object.keys(FIELDS).join(', ')}.`,
+        `An entry has no property ${show(name)}. It can have ${Object.keys(FIELDS).join(', ')}.`,
       )
     }
     if (value !== null || !NULLABLE.includes(name)) FIELDS[name]?.(value, name)
@@ -175,7 +177,7 @@ function contentOf(line: Line, key: string): Encoded {
     decode(encoded, key)
     return encoded
   } catch (error) {
-    // It needs the app's codec, which is no reason to leave it behind.
+    // It needs the app's codec, but is imported anyway.
     if (hasCode(error, 'VALIDATION')) return encoded
     throw error
   }
@@ -188,7 +190,7 @@ function jsonIn({ format, value }: Encoded): string {
   return decodeText(value.subarray(4, 4 + viewOf(value).getUint32(0, true)))
 }
 
-/** Alone, a `null` is never. Beside the other field it is only an empty column. */
+/** Alone, `null` means no expiry. Beside the other property it is only an empty column. */
 function lifetimeOf({ expiresAt, ttl }: Line): Pick<Item, 'expiresAt' | 'ttl'> {
   if (ttl === null && expiresAt !== undefined) return { expiresAt: epochOf(expiresAt) }
   if (expiresAt === null && ttl !== undefined) return { ttl }

@@ -10,7 +10,7 @@ import { commit, expiryOf, put } from '../../store/writes.js'
 import type { Route } from './collections.js'
 import type { Item } from './item.js'
 
-/** Counts what arrived, by collection, and what was left out, by reason. */
+/** Counts what was stored, by collection, and what was left out, by reason. */
 export class Tally {
   readonly stored = new Map<string, number>()
   readonly skipped = new Map<string, number>()
@@ -28,7 +28,7 @@ const PLAIN_KEYS = new Keyspace()
 /** Commits in flight on a backend that takes one key at a time. */
 const SIDE_BY_SIDE = 64
 
-/** The write for an item, or `undefined` if it has expired. Throws if the store would refuse it. */
+/** The write for an item, or `undefined` if it has expired. Throws if the store would reject it. */
 export function prepare(context: Context, item: Item, now: number): Put | undefined {
   const { collection, key, storedAt = now, meta = null } = item
   // A structure is never evicted, and has its prefix in the name of its collection.

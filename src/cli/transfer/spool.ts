@@ -10,7 +10,7 @@ import type { Item } from './item.js'
 const PAGE_ITEMS = 1000
 const PAGE_BYTES = 2 ** 20
 
-/** Holds items in a temporary file until all of their source has been found good. */
+/** Holds items in a temporary file until their whole source has been validated. */
 export class Spool {
   count = 0
   readonly collections = new Set<string>()
@@ -24,7 +24,7 @@ export class Spool {
   constructor() {
     const path = join(tmpdir(), `isocache-import-${randomId()}`)
     this.#file = inTemporaryFolder(() => openSync(path, 'wx+', OWNER_ONLY))
-    // The open file lives on without its name, and so goes however the process ends.
+    // An unlinked file stays usable while it is open, and is freed however the process ends.
     rmSync(path)
   }
 
