@@ -11,7 +11,7 @@ export function atomic({ describe, test, expect }: Suite): void {
       expect(await store.entry('key')).toMatchObject({ value: 3, expiresAt: null })
     })
 
-    test('touch changes the expiry of a live entry, and no more', ['atomic'], async (t) => {
+    test('touch changes the expiry of a live entry, and nothing else', ['atomic'], async (t) => {
       const store = await t.open()
       await store.set('key', 1, { ttl: '10m', tags: ['tag'] })
       const before = await store.entry('key')
@@ -26,7 +26,7 @@ export function atomic({ describe, test, expect }: Suite): void {
       expect(await store.has('key')).toBe(false)
     })
 
-    test('pop gives the value once, then the default', ['atomic'], async ({ open, clock }) => {
+    test('pop returns the value once, then the default', ['atomic'], async ({ open, clock }) => {
       const store = await open()
       await store.set('key', null)
       await store.set('old', 1, { ttl: '10m' })
@@ -58,7 +58,7 @@ export function atomic({ describe, test, expect }: Suite): void {
       expect(await store.entry('key')).toMatchObject(fresh)
     })
 
-    test('incr refuses what it cannot count exactly', ['atomic'], async ({ open }) => {
+    test('incr throws for a non-number or an inexact sum', ['atomic'], async ({ open }) => {
       const store = await open()
       await store.set('text', '5')
       await store.set('full', Number.MAX_SAFE_INTEGER)

@@ -36,7 +36,7 @@ export function conversions({ describe, test, expect }: Suite): void {
       expect(await store.get('missing', { schema: Number, default: 'none' })).toBe('none')
     })
 
-    test('a value that does not fit throws VALIDATION, with its key', [], async ({ open }) => {
+    test('a value that does not match throws VALIDATION, with its key', [], async ({ open }) => {
       const store = await open()
       await store.set('user:1', { name: 'Ada' })
       await store.set('user:2', { name: 2 })
@@ -47,7 +47,7 @@ export function conversions({ describe, test, expect }: Suite): void {
       expect(await codeOf(store.get('user:1', { schema: Number }))).toBe('VALIDATION')
     })
 
-    test("the call's schema beats the key's, which beats the store's", [], async ({ open }) => {
+    test('schemas apply by call, then by key, then by store', [], async ({ open }) => {
       const store = await open({ schema: () => 'store', schemas: { a: () => 'key' } })
       await store.setMany({ a: 1, constructor: 1 }, { atomic: false })
       expect(await store.get('a', { schema: () => 'call' })).toBe('call')
@@ -61,7 +61,7 @@ export function conversions({ describe, test, expect }: Suite): void {
       expect((await store.scan({ prefix: 'user' }).next()).value).toEqual(['user', 'Ada'])
     })
 
-    test('pop leaves a value that does not fit', ['atomic'], async ({ open }) => {
+    test('pop leaves a value that does not match', ['atomic'], async ({ open }) => {
       const store = await open()
       await store.set('key', 'text')
       expect(await codeOf(store.pop('key', { schema: Number }))).toBe('VALIDATION')
@@ -79,7 +79,7 @@ export function conversions({ describe, test, expect }: Suite): void {
       expect(await codeOf(plain.get('order'))).toBe('VALIDATION')
     })
 
-    test('a serializer takes over whole values', [], async ({ open }) => {
+    test('a serializer encodes whole values', [], async ({ open }) => {
       const store = await open({
         codec: {
           encode: (money: Money) => new TextEncoder().encode(String(money.cents)),

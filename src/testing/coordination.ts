@@ -80,7 +80,7 @@ export function coordination({ describe, test, testWithout, expect }: Suite): vo
       )
     })
 
-    test('a lease that ran out cannot release the next holder’s', needs, async (t) => {
+    test('a lease that expired cannot release the next holder’s', needs, async (t) => {
       const lock = new Lock(await t.open(), 'lock', { ttl: '10m' })
       const old = await lock.acquire()
       const waiting = lock.acquire()
@@ -103,9 +103,9 @@ export function coordination({ describe, test, testWithout, expect }: Suite): vo
       const lock = new Lock(store, 'lock', { ttl: '3s' })
       const { signal } = await lock.acquire()
       t.clock.advance('2s')
-      const home = singleKeyCollection(store, 'Lock', 'lock')
+      const collection = singleKeyCollection(store, 'Lock', 'lock')
       const renewed = ({ until }: Claim): boolean => until === t.clock.now() + 3000
-      await eventually(async () => (await readState<Claim[]>(home, STATE))?.some(renewed))
+      await eventually(async () => (await readState<Claim[]>(collection, STATE))?.some(renewed))
       t.clock.advance('2s')
       expect([await lock.locked(), signal.aborted]).toEqual([true, false])
       t.clock.advance('10s')
@@ -157,7 +157,7 @@ export function coordination({ describe, test, testWithout, expect }: Suite): vo
   })
 
   describe('Averager', () => {
-    test('gives the mean of what all programs added', shared, async ({ open, reopen }) => {
+    test('returns the mean of what all programs added', shared, async ({ open, reopen }) => {
       const store = await open()
       const ours = new Averager(store, 'mean')
       const theirs = new Averager(await reopen(store), 'mean')
@@ -170,7 +170,7 @@ export function coordination({ describe, test, testWithout, expect }: Suite): vo
       ])
     })
 
-    test('forgets after its ttl, and refuses what would spoil the mean', needs, async (t) => {
+    test('expires after its ttl, and rejects non-finite numbers', needs, async (t) => {
       const mean = new Averager(await t.open(), 'mean', { ttl: '10m' })
       await mean.add(Number.MAX_VALUE)
       expect(await codeOf(mean.add(Number.MAX_VALUE))).toBe('TOO_LARGE')

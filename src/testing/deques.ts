@@ -50,7 +50,7 @@ export function deques({ describe, test, testWithout, expect }: Suite): void {
       expect(await deque.toArray()).toEqual(times(299, (n) => ({ n: n + 1 })))
     })
 
-    test('streams both ways, and goes on while it is changed', needs, async ({ open }) => {
+    test('streams both ways, and continues while it is changed', needs, async ({ open }) => {
       const deque = new Deque<number>(await open(), 'deque')
       await deque.extend(times(150, (n) => n))
       expect(await collect(deque.reversed())).toEqual(times(150, (n) => 149 - n))
@@ -86,7 +86,7 @@ export function deques({ describe, test, testWithout, expect }: Suite): void {
       expect(await shorter.toArray()).toEqual([2, 3])
     })
 
-    test('lives apart from entries, their expiry and other deques', needs, async (t) => {
+    test('is separate from entries, their expiry and other deques', needs, async (t) => {
       const store = await t.open({ ttl: '1h', schema: Number })
       const deque = new Deque(store, 'deque')
       await deque.push('item')
@@ -113,7 +113,7 @@ export function deques({ describe, test, testWithout, expect }: Suite): void {
       },
     )
 
-    test('take waits for another program, and gives each item once', shared, async (t) => {
+    test('take waits for another program, and returns each item once', shared, async (t) => {
       const store = await t.open()
       const both = [store, await t.reopen(store)].map((each) => new Deque<number>(each, 'deque'))
       const taken = both.flatMap((deque) => times(10, () => deque.take()))

@@ -2,7 +2,7 @@ import { codeOf, failure, fill, type Suite, times } from './harness.js'
 
 export function entries({ describe, test, expect }: Suite): void {
   describe('reading and writing', () => {
-    test('a missing key gives the default, else undefined', [], async ({ open }) => {
+    test('a missing key returns the default, else undefined', [], async ({ open }) => {
       const store = await open()
       expect(await store.get('key')).toBe(undefined)
       expect(await store.get('key', { default: 7 })).toBe(7)
@@ -10,7 +10,7 @@ export function entries({ describe, test, expect }: Suite): void {
       expect(await store.has('key')).toBe(false)
     })
 
-    test('entry gives the value with its times, tags and size', [], async ({ open, clock }) => {
+    test('entry returns the value with its times, tags and size', [], async ({ open, clock }) => {
       const store = await open()
       const storedAt = clock.now()
       await store.set('key', 'é', { ttl: '1h', tags: ['b', 'a', 'b'] })
@@ -44,14 +44,14 @@ export function entries({ describe, test, expect }: Suite): void {
       expect([await store.has('gone'), await store.get('key')]).toEqual([false, 'back'])
     })
 
-    test('delete says whether there was an entry', [], async ({ open }) => {
+    test('delete returns whether there was an entry', [], async ({ open }) => {
       const store = await open()
       await store.set('key', undefined)
       expect([await store.delete('key'), await store.delete('key')]).toEqual([true, false])
       expect(await store.has('key')).toBe(false)
     })
 
-    test('getMany gives what was found, in the order asked for', [], async ({ open }) => {
+    test('getMany returns what was found, in the order of its keys', [], async ({ open }) => {
       const store = await open()
       await store.setMany({ a: undefined, b: null, c: 3 }, { atomic: false })
       const found = await store.getMany(['c', 'missing', 'a', 'c'])
@@ -80,7 +80,7 @@ export function entries({ describe, test, expect }: Suite): void {
       expect(await store.has('a')).toBe(false)
     })
 
-    test('deleteMany counts the entries that there were', [], async ({ open }) => {
+    test('deleteMany returns the number of entries removed', [], async ({ open }) => {
       const store = await open()
       await fill(store, ['a', 'b', 'c'])
       expect(await store.deleteMany(['a', 'missing', 'b', 'a'])).toBe(2)

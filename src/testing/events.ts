@@ -37,7 +37,7 @@ export function events({ describe, test, expect }: Suite): void {
       expect([await store.get('key'), causes]).toEqual([1, [reason]])
     })
 
-    test('stats counts hits and misses, and can start again', [], async ({ open }) => {
+    test('stats counts hits and misses, and can be reset', [], async ({ open }) => {
       const store = await open()
       await store.set('a', 1)
       await store.get('a')
@@ -49,7 +49,7 @@ export function events({ describe, test, expect }: Suite): void {
       expect(await store.stats()).toMatchObject({ hits: 0, misses: 0, hitRate: 0 })
     })
 
-    test('a transaction that fails announces nothing', ['groups'], async ({ open }) => {
+    test('a transaction that fails emits no event', ['groups'], async ({ open }) => {
       const store = await open()
       const seen: string[] = []
       store.on('set', ({ key }) => seen.push(key))
@@ -74,7 +74,7 @@ export function events({ describe, test, expect }: Suite): void {
       }
     })
 
-    test('it keeps to its filter, collection and prefix', ['watch'], async ({ open }) => {
+    test('it is limited to its filter, collection and prefix', ['watch'], async ({ open }) => {
       const store = await open({ prefix: 'app' })
       const seen = record(store, { prefix: 'u', pattern: '*1', tag: 'tag' })
       await fill(store.collection('other'), ['u1'], { tags: ['tag'] })
@@ -101,7 +101,7 @@ export function events({ describe, test, expect }: Suite): void {
       const watcher = await t.open()
       const writer = await t.reopen(watcher)
       const seen = record(watcher)
-      // A server has taken the subscription by the time that it reports our own write.
+      // A server has registered the subscription by the time that it reports our own write.
       await watcher.set('ready', 1)
       await eventually(() => seen.length > 0)
       await writer.set('key', 1)

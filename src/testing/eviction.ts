@@ -37,7 +37,7 @@ export function eviction({ describe, test, expect }: Suite): void {
       }
     })
 
-    test('only as much goes as is needed', EXACT, async ({ open }) => {
+    test('only as much is evicted as is needed', EXACT, async ({ open }) => {
       const store = await open({ maxBytes: 1000 })
       const evicted: string[] = []
       store.on('evict', ({ key }) => evicted.push(key))
@@ -47,7 +47,7 @@ export function eviction({ describe, test, expect }: Suite): void {
       expect(await store.stats()).toMatchObject({ evictions: 2, entries: 9, bytes: 1000 })
     })
 
-    test('a value larger than maxBytes is refused, and costs no other', ['limits'], async (t) => {
+    test('a value larger than maxBytes is refused, and evicts nothing', ['limits'], async (t) => {
       const store = await t.open({ maxBytes: 1000 })
       await fill(store, ['a', 'b'])
       expect(await codeOf(store.set('a', new Uint8Array(1001)))).toBe('TOO_LARGE')

@@ -1,4 +1,4 @@
-/** What the families of behaviours are written on: fresh stores, a clock, and reasons for skips. */
+/** The base of the behaviour tests: new stores, a clock, and reasons for skips. */
 
 import type { OpenOptions } from '../api/options.js'
 import type { Store } from '../api/store.js'
@@ -25,7 +25,7 @@ type Define = (name: string, body: () => Promise<void>, timeout?: number) => unk
 /** The backend under test, and the test runner's `describe`, `it` and `expect`. */
 export interface SuiteOptions {
   name: string
-  /** What the backend declares. The suite checks that the rest answers `UNSUPPORTED`. */
+  /** What the backend declares. The suite checks that the rest throws `UNSUPPORTED`. */
   capabilities: readonly Capability[]
   /** Opens storage that is empty and that no other call has used. The suite closes the store. */
   open(options: OpenOptions): Promise<Store>
@@ -41,7 +41,10 @@ export interface SuiteOptions {
   expect: Expect
 }
 
-/** Starts at the real time, since servers expire entries by that, and moves only when told to. */
+/**
+ * Starts at the real time, since servers expire entries by that, and advances only when a test
+ * moves it.
+ */
 export interface Clock {
   now(): number
   advance(duration: number | string): void
@@ -129,7 +132,7 @@ export async function failure(action: PromiseLike<unknown> | (() => unknown)): P
   throw new Error('The call should have failed, but it succeeded.')
 }
 
-/** The `code` of the `CacheError` that `action` fails with. Any other error is passed on. */
+/** The `code` of the `CacheError` that `action` fails with. Any other error is rethrown. */
 export async function codeOf(action: PromiseLike<unknown> | (() => unknown)): Promise<string> {
   const error = await failure(action)
   if (error.name !== 'CacheError') throw error

@@ -51,7 +51,7 @@ const FAMILIES = [
 
 /**
  * Defines the tests that every backend must pass. A test that needs a capability which the backend
- * does not declare is skipped under that name, and the call must then answer `UNSUPPORTED`.
+ * does not declare is skipped under that name, and the call must then throw `UNSUPPORTED`.
  *
  * @example
  * behaviourSuite({

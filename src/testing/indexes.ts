@@ -79,7 +79,7 @@ export function indexes({ describe, test, testWithout, expect }: Suite): void {
       expect([await index.pull({ prefix: 'jobs' }), await index.size()]).toEqual([undefined, 3])
     })
 
-    test('equals minds the order of another index, and of nothing else', needs, async (t) => {
+    test('equals compares order only with another index', needs, async (t) => {
       const store = await t.open()
       const index = new Index(store, 'index')
       const other = new Index(store, 'other', { order: 'insertion' })
@@ -126,7 +126,7 @@ export function indexes({ describe, test, testWithout, expect }: Suite): void {
       )
     })
 
-    test('delete and clear beat a memoized load in flight', needs, async ({ open }) => {
+    test('delete and clear invalidate a memoized load in flight', needs, async ({ open }) => {
       const index = new Index(await open(), 'index')
       const { fn, run } = manual()
       const memoized = index.memoize(fn, { name })

@@ -6,7 +6,7 @@ async function left(store: Store, keys: string): Promise<string> {
 }
 
 export function invalidation({ describe, test, expect, can }: Suite): void {
-  /** A backend that cannot list its keys cannot count those that it retires either. */
+  /** A backend that cannot list its keys cannot count those that it removes either. */
   const expectRemoved = (count: number, expected: number): void =>
     expect(can('listing') ? [expected] : [0, expected]).toContain(count)
 
@@ -95,7 +95,7 @@ export function invalidation({ describe, test, expect, can }: Suite): void {
       expect(await store.get('0')).toBe('again')
     })
 
-    test('clear and evict keep to their collection', ['purge'], async ({ open }) => {
+    test('clear and evict affect only their collection', ['purge'], async ({ open }) => {
       const store = await open()
       const other = store.collection('default:2')
       await other.set('key', 1, { tags: ['tag'] })
@@ -103,7 +103,7 @@ export function invalidation({ describe, test, expect, can }: Suite): void {
       expect(await other.get('key')).toBe(1)
     })
 
-    test('a slip of the caller does not empty the store', ['purge', 'listing'], async (t) => {
+    test('a mistaken call does not empty the store', ['purge', 'listing'], async (t) => {
       const store = await t.open()
       await store.set('key', 1)
       const clear: (filter: object) => Promise<number> = store.clear.bind(store)

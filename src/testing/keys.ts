@@ -66,7 +66,7 @@ export function keys({ describe, test, expect }: Suite): void {
       expect([await store.get(`${stem}a`), await store.get(`${stem}b`)]).toEqual(['a', 'b'])
     })
 
-    test('a key past the limit is refused, and the store goes on', [], async ({ open }) => {
+    test('a key past the limit is refused, and the store still works', [], async ({ open }) => {
       const store = await open()
       expect(await codeOf(store.set('k'.repeat(2 ** 20), 1))).toBe('TOO_LARGE')
       await store.set('key', 1)

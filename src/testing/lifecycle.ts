@@ -3,7 +3,7 @@ import { codeOf, eventually, fill, type Suite, times } from './harness.js'
 
 export function lifecycle({ describe, test, expect }: Suite): void {
   describe('opening and closing', () => {
-    test('a closed store answers CLOSED, and may be closed again', [], async ({ open }) => {
+    test('a closed store throws CLOSED, and may be closed again', [], async ({ open }) => {
       const store = await open()
       const other = store.collection('other')
       await store[asyncDispose]()

@@ -54,7 +54,7 @@ export function listings({ describe, test, expect }: Suite): void {
       expect(seen).toEqual(keys)
     })
 
-    test('all the parts of a filter must hold', ['listing'], async ({ open }) => {
+    test('every property of a filter must match', ['listing'], async ({ open }) => {
       const store = await open()
       await fill(store, ['a1x', 'a2x', 'a3x', 'a4y', 'b1x'], { tags: ['tag'] })
       await store.set('a5x', 1)

@@ -25,7 +25,7 @@ const ROUTES: Array<[string, Need[], Route]> = [
 
 /** Loads against time, against invalidations, and against other programs' loads. */
 export function memoizeRaces({ describe, test, testWithout, expect, can }: Suite): void {
-  describe('an invalidation beats a load in flight', () => {
+  describe('an invalidation discards the result of a load in flight', () => {
     async function race(store: Store, invalidator: Store, route: Route): Promise<void> {
       const { fn, run } = manual()
       const options = { name, tags: () => ['tag'] }
@@ -82,7 +82,7 @@ export function memoizeRaces({ describe, test, testWithout, expect, can }: Suite
   describe('stale results', () => {
     const revalidating = { name, ttl: '10m', staleWhileRevalidate: '1h', tags: ['tag'] }
 
-    test('staleWhileRevalidate answers at once, and refreshes once', [], async (t) => {
+    test('staleWhileRevalidate returns at once, and refreshes once', [], async (t) => {
       const { fn, run, runs } = manual()
       const store = await t.open()
       await store.memoize(() => 'old', revalidating)()
@@ -107,7 +107,7 @@ export function memoizeRaces({ describe, test, testWithout, expect, can }: Suite
       expect(await (await t.reopen(store)).get(memoized.key())).toBe('new')
     })
 
-    test('a refresh that fails is reported, until the allowance ends', [], async (t) => {
+    test('a refresh that fails is reported, until the stale period ends', [], async (t) => {
       const errors: Error[] = []
       const store = await t.open({ onError: (error) => errors.push(error) })
       await store.memoize(() => 'old', revalidating)()

@@ -28,7 +28,7 @@ export function memoize({ describe, test, expect }: Suite): void {
       expect(await fn({ a: 1, b: 2 })).toBe(await fn({ b: 2, a: 1 }))
     })
 
-    test('refuses arguments it cannot see into, and results it cannot store', [], async (t) => {
+    test('rejects arguments it cannot hash, and results it cannot store', [], async (t) => {
       const store = await t.open()
       class Account {
         #id = 1
@@ -168,7 +168,7 @@ export function memoize({ describe, test, expect }: Suite): void {
       expect([await fn(2), await fn(2), await fn(2)]).toEqual([1, 2, 2])
     })
 
-    test('a new version retires old results, also under a cacheKey', [], async ({ open }) => {
+    test('a new version invalidates old results, also under a cacheKey', [], async ({ open }) => {
       const store = await open()
       for (const naming of [{ name }, { cacheKey: () => 'key' }]) {
         const fn = counter()

@@ -15,7 +15,7 @@ export function namespaces({ describe, test, expect }: Suite): void {
       }
     })
 
-    test('the same name gives the same object, unless it has options', [], async ({ open }) => {
+    test('the same name returns the same object, unless it has options', [], async ({ open }) => {
       const store = await open({ collection: 'first' })
       expect(store.collection('a')).toBe(store.collection('b').collection('a'))
       expect(store.collection('first')).toBe(store)
@@ -56,7 +56,7 @@ export function namespaces({ describe, test, expect }: Suite): void {
       }
     })
 
-    test("a call's version beats the store's", [], async ({ open }) => {
+    test("a call's version overrides the store's", [], async ({ open }) => {
       const store = await open({ version: 2 })
       await store.set('key', 'two')
       await store.set('key', 'three', { version: 3 })
@@ -78,7 +78,7 @@ export function namespaces({ describe, test, expect }: Suite): void {
       expect((await prefixed.stats()).entries).toBe(2)
     })
 
-    test('clear and evict reach every version, and no other prefix', ['purge'], async (t) => {
+    test('clear and evict affect every version, and no other prefix', ['purge'], async (t) => {
       const store = await t.open()
       for (const call of ['clear', 'evict'] as const) {
         const stores = ['', 'app', 'app2'].map((prefix) => store.collection(call, { prefix }))
@@ -115,16 +115,23 @@ export function namespaces({ describe, test, expect }: Suite): void {
       expect([await made.get('key'), await plain.get('app.3.key')]).toEqual([1, 1])
     })
 
-    test('clear keeps to the keys that makeKey marks as ours', ['purge', 'listing'], async (t) => {
-      const plain = await t.open()
-      const site = plain.collection('default', { makeKey: (key) => `site/${key}` })
-      await Promise.all([plain.set('key', 1), site.set('key', 1)])
-      const folded = plain.collection('default', { prefix: 'app', makeKey: (key) => key.slice(-1) })
-      expect(await codeOf(folded.clear())).toBe('UNSUPPORTED')
-      expect([await site.clear(), await plain.keys()]).toEqual([1, ['key']])
-    })
+    test(
+      'clear removes only the keys that makeKey marks as ours',
+      ['purge', 'listing'],
+      async (t) => {
+        const plain = await t.open()
+        const site = plain.collection('default', { makeKey: (key) => `site/${key}` })
+        await Promise.all([plain.set('key', 1), site.set('key', 1)])
+        const folded = plain.collection('default', {
+          prefix: 'app',
+          makeKey: (key) => key.slice(-1),
+        })
+        expect(await codeOf(folded.clear())).toBe('UNSUPPORTED')
+        expect([await site.clear(), await plain.keys()]).toEqual([1, ['key']])
+      },
+    )
 
-    test('keys are listed only if makeKey can be undone', ['listing'], async ({ open }) => {
+    test('keys are listed only if makeKey can be reversed', ['listing'], async ({ open }) => {
       const store = await open({ makeKey: (key) => `site/${key}` })
       await store.set('key', 1)
       expect(await store.keys()).toEqual(['key'])

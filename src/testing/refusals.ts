@@ -43,7 +43,7 @@ const CALLS: Record<Exclude<Capability, 'storage'>, Record<string, (store: Store
   },
 }
 
-/** The other side of every skip: what a backend does not declare, it must refuse. */
+/** The counterpart of every skip: a call that needs an undeclared capability must throw. */
 export function refusals({ testWithout, expect, can }: Suite): void {
   for (const [capability, calls] of Object.entries(CALLS)) {
     for (const [name, call] of Object.entries(calls)) {

@@ -38,7 +38,7 @@ export function transactions({ describe, test, expect }: Suite): void {
       expect([seen, await store.get('key')]).toEqual([[0, 10], 11])
     })
 
-    test('1,000 concurrent transactions on one key all get through', ['groups'], async (t) => {
+    test('1,000 concurrent transactions on one key all commit', ['groups'], async (t) => {
       const store = await t.open()
       const addOne = (): Promise<void> =>
         store.transact(async (tx) => tx.set('n', (await tx.get<number>('n', { default: 0 })) + 1))
