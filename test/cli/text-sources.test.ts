@@ -77,7 +77,7 @@ test.each([
   ['{"value":1}', /needs a "key"/],
   ['{"key":5,"value":1}', /key must be a string/],
   ['{"key":"a"}', /needs either a "value"/],
-  ['{"key":"a","value":1,"expires":5}', /no field "expires"/],
+  ['{"key":"a","value":1,"expires":5}', /no property "expires"/],
   ['{"key":"a","value":1,"expiresAt":"2030-01-01 12:00"}', /with its zone/],
   ['{"key":"a","value":1,"ttl":"60"}', /text with units/],
   ['{"key":"a","value":1,"tags":"x"}', /array of strings/],
