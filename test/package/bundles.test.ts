@@ -52,6 +52,16 @@ it.each(WEB.slice(1))('a server bundle for %s gets isocache/lite without SQLite'
   expect(Object.keys(metafile.inputs)).toContain('dist/browser/lite.js')
 })
 
+// A service worker may not use it, and for Electron's renderer webpack's loader needs `global`.
+it.each(['isocache', 'isocache/lite', 'isocache/http'])(
+  '%s has no import() in a browser',
+  async (name) => {
+    const { inputs } = (await bundle(`export * from '${name}'`)).metafile
+    const imports = Object.values(inputs).flatMap((file) => file.imports)
+    expect(imports.filter(({ kind }) => kind === 'dynamic-import')).toEqual([])
+  },
+)
+
 it('every subpath has the conditions of the main entry point, and types for node10', () => {
   const { '.': main, './package.json': _, ...subpaths } = manifest.exports
   for (const [path, conditions] of Object.entries(subpaths)) {

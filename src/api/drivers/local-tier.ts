@@ -1,4 +1,5 @@
 import type { Backend } from '../../backends/backend.js'
+import { withLocalTier } from '../../backends/local/local-tier.js'
 import { toMilliseconds } from '../../basics/time.js'
 import type { LocalOptions } from '../options.js'
 
@@ -8,7 +9,6 @@ export async function addLocalTier(
   { maxBytes = 64 * 2 ** 20, maxEntries = 100_000, ttl = null }: LocalOptions,
 ): Promise<Backend> {
   try {
-    const { withLocalTier } = await import('../../backends/local/local-tier.js')
     return withLocalTier(server, { maxBytes, maxEntries, ttl: toMilliseconds(ttl, 'ttl') })
   } catch (error) {
     await server.close()
