@@ -1,6 +1,19 @@
 import { CacheError } from '../basics/errors.js'
 import type { Backend, Capability } from './backend.js'
 
+/** What both engines can do, in a file, in IndexedDB and in memory. SQLite's can do more. */
+export const ENGINE_CAPABILITIES: readonly Capability[] = [
+  'storage',
+  'listing',
+  'purge',
+  'atomic',
+  'groups',
+  'transactions',
+  'listingChecks',
+  'watch',
+  'limits',
+]
+
 export function can(backend: Backend, capability: Capability): boolean {
   return backend.capabilities.includes(capability)
 }

@@ -7,7 +7,6 @@ import type {
   Backend,
   BackendOptions,
   Batch,
-  Capability,
   Change,
   ChangeListener,
   Committed,
@@ -20,6 +19,7 @@ import type {
   StoredEntry,
   Usage,
 } from '../backend.js'
+import { ENGINE_CAPABILITIES } from '../capabilities.js'
 import { check } from './check.js'
 import { connectWeakly } from './connect-weakly.js'
 import { Access, type Database, type DatabaseListener } from './database.js'
@@ -40,17 +40,7 @@ const bytesOf = (rows: readonly IndexRow[]): number => rows.reduce((sum, it) => 
 /** One record an entry, read on demand: the engine of `isocache/lite`, on IndexedDB or in memory. */
 export class LiteBackend implements Backend {
   readonly name = 'isocache/lite'
-  readonly capabilities: readonly Capability[] = [
-    'storage',
-    'listing',
-    'purge',
-    'atomic',
-    'groups',
-    'transactions',
-    'listingChecks',
-    'watch',
-    'limits',
-  ]
+  readonly capabilities = ENGINE_CAPABILITIES
   readonly #options: BackendOptions
   readonly #cache = new ReadCache()
   readonly #housekeeping = new Housekeeping()

@@ -16,6 +16,7 @@ import type {
   Usage,
 } from '../backend.js'
 import { NOTHING_EVICTED, selectsAll } from '../backend.js'
+import { ENGINE_CAPABILITIES } from '../capabilities.js'
 import { loadEngine } from './engine/load.js'
 import { Housekeeping } from './housekeeping.js'
 import { Maintenance } from './maintenance.js'
@@ -36,19 +37,7 @@ type Submit = <T>(task: Task<T>, assumed?: T) => Awaitable<T>
 /** Entries in SQLite, over any storage. */
 export class SqliteBackend implements Backend {
   readonly name = 'SQLite'
-  readonly capabilities: readonly Capability[] = [
-    'storage',
-    'listing',
-    'purge',
-    'atomic',
-    'groups',
-    'transactions',
-    'listingChecks',
-    'watch',
-    'limits',
-    'sync',
-    'snapshot',
-  ]
+  readonly capabilities: readonly Capability[] = [...ENGINE_CAPABILITIES, 'sync', 'snapshot']
   readonly sync: Backend
   /** Goes into the same record as a write that finds the database gone, and so makes it anew. */
   seed: Batch | undefined
