@@ -23,7 +23,8 @@ try {
   // Several visits each, so that both engines start from the browser's cache of compiled code.
   for (const engine of ['sqlite', 'lite'].flatMap((it) => Array(4).fill(it))) {
     await page.goto(`${server.resolvedUrls.local[0]}?country=PT&engine=${engine}`)
-    await page.waitForLoadState('networkidle')
+    for (const id of ['#list-status', '#country-status'])
+      await page.locator(`${id} .badge`).waitFor()
   }
   await choose('Kenya', 'Italy')
   await page.getByRole('row', { name: /\/IT .* stale/ }).waitFor({ timeout: 60_000 })
