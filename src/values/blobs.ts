@@ -13,7 +13,9 @@ export function isBlob(value: unknown): value is Blob {
 
 export function headOfBlob(blob: Blob): BlobHead {
   const { type, name, lastModified } = blob as File
-  return tagOf(blob) === 'File' ? [type, name, lastModified] : [type]
+  // In Bun, a `File` has the tag of a `Blob`.
+  const isFile = tagOf(blob) === 'File' || (globalThis.File && blob instanceof File)
+  return isFile ? [type, name, lastModified] : [type]
 }
 
 export function createBlob(bytes: Uint8Array, head: BlobHead, properties: object): Blob {
