@@ -183,8 +183,9 @@ export class FileLock {
       if (!defers && this.#try(true)) return
       if (waited >= this.#timeout) break
       if (!reserved?.isRevoked) askedAt = reserved && !defers ? waited : undefined
-      yield backoff.pause(waited - (askedAt ?? 0), askedAt !== undefined)
-      waited += Math.min(performance.now() - startedAt, LONGEST_STEP)
+      const pause = backoff.pause(waited - (askedAt ?? 0), askedAt !== undefined)
+      yield pause
+      waited += Math.min(performance.now() - startedAt, pause + LONGEST_STEP)
     }
     throw new CacheError(
       'TIMEOUT',
