@@ -1,4 +1,4 @@
-// `npm run stress`: the tests of processes, crashes, faults and tabs, at full size.
+// `npm run stress`: the tests of processes, crashes, takeovers, faults and tabs, at full size.
 // ISOCACHE_SEED=n draws other random moments and damage.
 import './setup.js'
 import { execSync } from 'node:child_process'

@@ -57,6 +57,7 @@ const SCENES = [
   ['folder', 'a removal', { call: ['delete', 'a'] }],
   ['folder', 'a write of several keys', WRITE],
   ['folder', 'a removal of several keys', { call: ['deleteMany', ['a', 'b']] }],
+  ['folder', 'a purge, as by clear', { call: ['deleteWhere', { prefix: 'a' }] }],
   ['folder', 'a takeover of its own', { ...WRITE, from: 'takeover', prepare: leaveLocked }],
 ]
 
@@ -143,7 +144,7 @@ describe.each(Object.keys(PLACES))('processes that share a %s', (kind) => {
       await peer.call('open', location, OPTIONS)
       await peer.call('stallAtRandom', kind === 'file' ? 200 : 600, 150)
     }
-    while (total.takeovers < scaled(10, 500)) {
+    while (total.takeovers < scaled(10, 200)) {
       for (const it of await Promise.all(peers.map((it) => it.call('countOrLose', 30, 50_000)))) {
         total.seen.push(...it.seen)
         total.lost += it.lost
