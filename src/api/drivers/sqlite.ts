@@ -23,7 +23,7 @@ export async function openSqlite(
   const storageOf = (suffix: string): Awaitable<Storage> =>
     medium === 'memory' ? new MemoryStorage() : openStorage(name + suffix)
   const first = await SqliteBackend.open(storageOf(''), options)
-  const opened: Backend[] = [first]
+  const opened = [first]
   try {
     const shards = await shardCount(first, wanted, options.readOnly)
     if (shards === 1) return first

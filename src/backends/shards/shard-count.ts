@@ -24,20 +24,24 @@ export async function shardCount(
 }
 
 /** Makes the record of a new store. */
-export async function recordShards(shards: readonly Backend[], timeout: number): Promise<void> {
-  const [first, ...others] = shards as [Backend, ...Backend[]]
+export async function recordShards(
+  shards: readonly SqliteBackend[],
+  timeout: number,
+): Promise<void> {
+  const [first, ...others] = shards as [SqliteBackend, ...SqliteBackend[]]
   if ((await readRecord(first)) === undefined) {
     // People clear a cache by deleting its first file, which leaves old entries on the others. The
     // hold keeps a second process from clearing them again once we have begun to write.
-    const release = await first.hold?.(timeout, RECORD)
+    const release = await first.hold(timeout)
     let writing: Promise<unknown> | undefined
     try {
       if ((await readRecord(first)) === undefined) {
-        for (const shard of others) await empty(shard)
+        // A record that was lost to damage says nothing about the other shards.
+        if (!first.hasSetAside) for (const shard of others) await empty(shard)
         writing = writeRecord(first, shards.length)
       }
     } finally {
-      release?.()
+      release()
     }
     await writing
   }

@@ -26,9 +26,9 @@ export class Feed {
   /** Changes from before the checkpoint that listeners are still owed. */
   #missed: Change[] = []
 
-  /** Whether the store has never been changed. */
-  get isEmpty(): boolean {
-    return this.#first + this.#recent.length === 0
+  /** How many changes the store has had since it was created. */
+  get length(): number {
+    return this.#first + this.#recent.length
   }
 
   listen(listener: ChangeListener): () => void {

@@ -1,4 +1,5 @@
 /** Work on a store as a whole: compacting and snapshots. */
+import { ignore } from '../../basics/awaitable.js'
 import { firstNumber } from './engine/statement.js'
 import type { Planner } from './planner.js'
 import type { Replica } from './replica.js'
@@ -12,10 +13,12 @@ const COMPACT_STEP = 8192
 export class Maintenance {
   readonly #replica: Replica
   readonly #writer: Writer
+  readonly #readOnly: boolean
 
-  constructor(replica: Replica, writer: Writer) {
+  constructor(replica: Replica, writer: Writer, readOnly: boolean) {
     this.#replica = replica
     this.#writer = writer
+    this.#readOnly = readOnly
   }
 
   async deleteSetAside(): Promise<void> {
@@ -42,6 +45,9 @@ export class Maintenance {
   async snapshot(): Promise<Uint8Array> {
     const replica = this.#replica
     await this.#writer.flush()
+    replica.refresh()
+    // The replica is about to be discarded, and a damaged log could not rebuild it.
+    if (!this.#readOnly && replica.checkLog() !== undefined) await this.#exclusive(ignore)
     try {
       return replica.read((tables) => takeSnapshot(tables, replica.file), this.#writer.queue)
     } finally {

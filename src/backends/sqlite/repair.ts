@@ -1,4 +1,5 @@
 import { hasCode } from '../../basics/errors.js'
+import type { Address } from '../backend.js'
 import { examine, type Findings, findingsOf, rebuildIndexes } from './check.js'
 import type { Planner } from './planner.js'
 import type { Replica } from './replica.js'
@@ -11,10 +12,13 @@ import type { Writer } from './writer.js'
 export class Repair {
   readonly #replica: Replica
   readonly #writer: Writer
+  readonly #seed: readonly Address[]
 
-  constructor(replica: Replica, writer: Writer) {
+  /** `seed` has the entries that the library itself writes to a new store. */
+  constructor(replica: Replica, writer: Writer, seed: readonly Address[] = []) {
     this.#replica = replica
     this.#writer = writer
+    this.#seed = seed
   }
 
   async check(fix: boolean): Promise<string[]> {
@@ -25,7 +29,7 @@ export class Repair {
       await this.#writer.submit({ exclusive: true, plan: repair, salvage: () => this.#salvage() })
     }
     if (this.#replica.setAsideAs !== undefined) {
-      const plan = (): string[] => this.#recoverSetAside()
+      const plan = (planner: Planner): string[] => this.#recoverSetAside(planner)
       const earlier = await this.#writer.submit({ exclusive: true, plan })
       if (problems.length === 0) problems.push(...earlier)
     }
@@ -68,9 +72,10 @@ export class Repair {
   }
 
   /** After any change to the new store, an old entry might be one that has since been deleted. */
-  #recoverSetAside(): string[] {
+  #recoverSetAside({ tables }: Planner): string[] {
     const { storage, engine, feed, setAsideAs: name } = this.#replica
-    if (name === undefined || !feed.isEmpty) return []
+    const seeded = this.#seed.filter(({ collection, key }) => tables.head(collection, key))
+    if (name === undefined || feed.length > seeded.length) return []
     const pages = storage.readSetAside(name, (remains) => salvage(engine, remains))
     if (pages) this.#replaceWith(pages)
     this.#replica.setAsideAs = undefined

@@ -49,9 +49,14 @@ export function openSnapshot(engine: Engine, bytes: Uint8Array): Pages {
   })
 }
 
-/** Makes the database a store in its own right, with no past that watchers could follow. */
+/**
+ * Makes the database a store in its own right, with no past that watchers could follow. That and
+ * each entry count as changes, so that a repair never takes it for a store that is still unused.
+ */
 export function renew(db: Connection, file: Image): void {
-  db.sql('UPDATE state SET id = ?, commits = ?').run(randomId(), (changeCounter(file) + 1) >>> 0)
+  db.sql(
+    'UPDATE state SET id = ?, commits = ?, changes = max(changes, 1 + (SELECT count(*) FROM entries))',
+  ).run(randomId(), (changeCounter(file) + 1) >>> 0)
 }
 
 function describeSchema(db: Connection): string {

@@ -76,7 +76,7 @@ export class SqliteBackend implements Backend {
     this.#options = options
     this.#replica = replica
     this.#writer = new Writer(replica, this.#housekeeping, options.report)
-    this.#maintenance = new Maintenance(replica, this.#writer)
+    this.#maintenance = new Maintenance(replica, this.#writer, options.readOnly)
     this.sync = {
       name: this.name,
       capabilities: this.capabilities,
@@ -90,6 +90,11 @@ export class SqliteBackend implements Backend {
       purge: (query) => this.#purge(query, this.#submitSync),
       close: () => this.close(),
     }
+  }
+
+  /** Whether this backend has set a damaged store aside, and not recovered it. */
+  get hasSetAside(): boolean {
+    return this.#replica.setAsideAs !== undefined
   }
 
   get(collection: string, key: string): StoredEntry | undefined {
@@ -194,7 +199,7 @@ export class SqliteBackend implements Backend {
   }
 
   check(fix: boolean): Promise<string[]> {
-    return new Repair(this.#replica, this.#writer).check(fix)
+    return new Repair(this.#replica, this.#writer, this.seed?.operations).check(fix)
   }
 
   compact(): Promise<void> {

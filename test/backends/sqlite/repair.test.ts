@@ -28,6 +28,9 @@ const original = newPath()
 const copy = () => copyStore(original, newPath())
 const destroyPage = (path, number) => overwrite(path, (number - 1) * PAGE, Buffer.alloc(PAGE, 0xee))
 
+const KEYS = range(30).map((index) => `key:${index}`)
+const setEach = (store, value) => Promise.all(KEYS.map((key) => store.set(key, value)))
+
 async function destroyRoot(path, name) {
   const sql = `SELECT rootpage FROM sqlite_schema WHERE name = '${name}'`
   destroyPage(path, await withPlainSqlite(path, (db) => db.exec(sql)[0].values[0][0]))
@@ -122,6 +125,39 @@ test('a store that was set aside is not brought back once the new one has change
   const store = await opened(path)
   await store.delete('key:7')
   expect([await store.check({ fix: true }), await store.keys()]).toEqual([[], []])
+})
+
+test.each([1, 3])(
+  'a store that was set aside does not replace a repaired one (shards: %i)',
+  async (shards) => {
+    const path = newPath()
+    await withStore(path, { shards }, (store) => setEach(store, 'old'))
+    destroyPage(path, 1)
+    const store = await opened(path, { shards })
+    await withStore(path, {}, (other) => setEach(other, 'new'))
+    await destroyRoot(path, 'entries_by_key')
+    expect(await store.check({ fix: true })).not.toEqual([])
+    expect(await store.values()).toEqual(KEYS.map(() => 'new'))
+  },
+)
+
+describe.each(['', '.shard-1'])('with shards, damage to cache.db%s', (suffix) => {
+  test.each([
+    ['opening', (path) => destroyPage(path, 1)],
+    ['a read', (path) => destroyRoot(path, 'entries_by_key')],
+    ['a checksum', (path) => editOutside(path, "UPDATE entries SET value = '0' WHERE id = 2")],
+  ])('that %s finds spares the others, and can be repaired', async (finder, harm) => {
+    const path = newPath()
+    await withStore(path, { shards: 3 }, (store) => setEach(store, 'value'))
+    await harm(path + suffix)
+    const store = await opened(path, { shards: 3 })
+    for (const key of KEYS) await store.get(key)
+    expect(setAside(path + suffix)).toHaveLength(1)
+    expect(await store.count()).toBeGreaterThan(KEYS.length / 2)
+    await store.check({ fix: true })
+    const kept = KEYS.length - (finder === 'a checksum' ? 1 : 0)
+    expect(await withStore(path, {}, (other) => other.count())).toBe(kept)
+  })
 })
 
 test('other stores go on with the repaired database, and their watchers are reset', async () => {

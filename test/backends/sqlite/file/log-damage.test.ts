@@ -161,6 +161,15 @@ describe('under a writer that has the store open', () => {
   )
 })
 
+test('a snapshot costs a store with a damaged log none of its commits', async () => {
+  const path = newPath()
+  const store = await opened(path)
+  write(store)
+  flip(`${path}-log`, insideDelete(path))
+  await store.snapshot()
+  expect([await contents(store), await read(path), store.errors]).toEqual([LATEST, LATEST, []])
+})
+
 test('one bad read, whichever it is, loses nothing and reports no damage', patient, async () => {
   const source = newPath()
   await withStore(source, {}, (store) => store.set('checkpointed', 'x'.repeat(9000)))
