@@ -1,10 +1,11 @@
 /**
- * A write stores its value as it was at the call. While a store has yet to open or is reading a
- * `Blob`, its writes run later, so they need a copy. What cannot be copied is passed on for the
- * write itself to reject.
+ * A call uses its arguments as they were when it was made. While a store has yet to open or is
+ * reading a `Blob`, its calls run later, so they need copies. What cannot be copied is passed on
+ * for the call itself to reject.
  */
 import type { Context } from './context.js'
-import { EncodedCopy, encodeValue, listPairs, type Pairs } from './writes.js'
+import { distinctKeys } from './reads.js'
+import { EncodedCopy, encodeValue, listPairs, type Pairs, type SetOptions } from './writes.js'
 
 const startsAtOnce = ({ session, calls }: Context): boolean => session.isOpen && !calls.isHeld
 
@@ -19,10 +20,29 @@ export function snapshotValue(context: Context, value: unknown): unknown {
 
 export function snapshotPairs(context: Context, pairs: Pairs): Pairs {
   if (startsAtOnce(context)) return pairs
+  return copyList(() =>
+    listPairs(pairs).map(([key, value]) => [key, snapshotValue(context, value)] as const),
+  )
+}
+
+export function snapshotKeys(context: Context, keys: Iterable<string>): Iterable<string> {
+  return startsAtOnce(context) ? keys : copyList(() => distinctKeys(keys))
+}
+
+/** Copies the options of a write, or its filter. */
+export function snapshotOptions<T>(context: Context, options: T): T {
+  if (startsAtOnce(context) || options?.constructor !== Object) return options
+  const copy: SetOptions = { ...options }
+  if (Array.isArray(copy.tags)) copy.tags = [...copy.tags]
+  if (copy.expiresAt instanceof Date) copy.expiresAt = new Date(copy.expiresAt)
+  return copy as T
+}
+
+function copyList<T>(copy: () => T[]): Iterable<T> {
   try {
-    return listPairs(pairs).map(([key, value]) => [key, snapshotValue(context, value)] as const)
+    return copy()
   } catch (error) {
-    // An iterator cannot be read twice, so the write is given one that fails in the same way.
+    // An iterator cannot be read twice, so the call is given one that fails in the same way.
     return {
       [Symbol.iterator](): never {
         throw error

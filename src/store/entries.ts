@@ -1,6 +1,7 @@
+import type { Awaitable } from '../basics/awaitable.js'
 import type { Schema, SchemaOutput } from '../values/schema.js'
 import { type Context, register } from './context.js'
-import { snapshotPairs, snapshotValue } from './deferred-values.js'
+import { snapshotKeys, snapshotOptions, snapshotPairs, snapshotValue } from './deferred-values.js'
 import type { Filter } from './filter.js'
 import * as listings from './listings.js'
 import type { Entry, GetOptions, KeyOptions, ReadOptions } from './reads.js'
@@ -62,7 +63,8 @@ export class Entries<V = unknown, K = NoKeys, W = unknown> {
     keys: Iterable<string>,
     options?: ReadOptions<Schema<T>>,
   ): Promise<Map<string, T>> {
-    return this.#context.calls.run(() => reads.getMany(this.#context, keys, options))
+    const copy = snapshotKeys(this.#context, keys)
+    return this.#context.calls.run(() => reads.getMany(this.#context, copy, options))
   }
 
   /**
@@ -73,24 +75,24 @@ export class Entries<V = unknown, K = NoKeys, W = unknown> {
    */
   set(key: string, value: W, options?: SetOptions): Promise<void> {
     const copy = snapshotValue(this.#context, value)
-    return this.#context.calls.run(() => writes.set(this.#context, key, copy, options))
+    return this.#write(options, (it) => writes.set(this.#context, key, copy, it))
   }
 
   /** Stores the entries atomically. */
   setMany(entries: Pairs<W>, options?: SetManyOptions): Promise<void> {
     const copy = snapshotPairs(this.#context, entries)
-    return this.#context.calls.run(() => writes.setMany(this.#context, copy, options))
+    return this.#write(options, (it) => writes.setMany(this.#context, copy, it))
   }
 
   /** Stores the value unless the key has a live entry, and returns whether it did. */
   add(key: string, value: W, options?: SetOptions): Promise<boolean> {
     const copy = snapshotValue(this.#context, value)
-    return this.#context.calls.run(() => updates.add(this.#context, key, copy, options))
+    return this.#write(options, (it) => updates.add(this.#context, key, copy, it))
   }
 
   /** Sets a live entry's expiry, and returns whether there was an entry. */
   touch(key: string, options?: ExpiryOptions): Promise<boolean> {
-    return this.#context.calls.run(() => updates.touch(this.#context, key, options))
+    return this.#write(options, (it) => updates.touch(this.#context, key, it))
   }
 
   /** Removes the entry and returns its value. Of concurrent callers, only one receives it. */
@@ -101,39 +103,40 @@ export class Entries<V = unknown, K = NoKeys, W = unknown> {
   pop<T = V>(key: string, options: GetOptions & { default: NoInfer<T> }): Promise<T>
   pop<T = V, D = undefined>(key: string, options?: GetOptions<D>): Promise<T | D>
   pop(key: string, options?: GetOptions): Promise<unknown> {
-    return this.#context.calls.run(() => updates.pop(this.#context, key, options))
+    return this.#write(options, (it) => updates.pop(this.#context, key, it))
   }
 
   /** Adds to a number and returns the sum. Expiry and tags apply only if this creates the entry. */
   incr(key: string, by?: number, options?: CounterOptions): Promise<number> {
-    return this.#context.calls.run(() => updates.count(this.#context, key, 1, by, options))
+    return this.#write(options, (it) => updates.count(this.#context, key, 1, by, it))
   }
 
   decr(key: string, by?: number, options?: CounterOptions): Promise<number> {
-    return this.#context.calls.run(() => updates.count(this.#context, key, -1, by, options))
+    return this.#write(options, (it) => updates.count(this.#context, key, -1, by, it))
   }
 
   /** Moves an entry to a later version, and returns that version. */
   incrVersion(key: string, by?: number, options?: KeyOptions): Promise<number> {
-    return this.#context.calls.run(() => updates.moveVersion(this.#context, key, 1, by, options))
+    return this.#write(options, (it) => updates.moveVersion(this.#context, key, 1, by, it))
   }
 
   decrVersion(key: string, by?: number, options?: KeyOptions): Promise<number> {
-    return this.#context.calls.run(() => updates.moveVersion(this.#context, key, -1, by, options))
+    return this.#write(options, (it) => updates.moveVersion(this.#context, key, -1, by, it))
   }
 
   /** Removes the entry, and returns whether there was a live one. */
   delete(key: string, options?: KeyOptions): Promise<boolean> {
-    return this.#context.calls.run(() => removals.remove(this.#context, key, options))
+    return this.#write(options, (it) => removals.remove(this.#context, key, it))
   }
 
   /** Removes the entries, and returns the number of live ones removed. */
   deleteMany(keys: Iterable<string>, options?: KeyOptions): Promise<number> {
-    return this.#context.calls.run(() => removals.removeMany(this.#context, keys, options))
+    const copy = snapshotKeys(this.#context, keys)
+    return this.#write(options, (it) => removals.removeMany(this.#context, copy, it))
   }
 
   deleteWhere(filter: Filter): Promise<number> {
-    return this.#context.calls.run(() => removals.removeWhere(this.#context, filter))
+    return this.#write(filter, (it) => removals.removeWhere(this.#context, it))
   }
 
   /** Removes the entries that have `tag`, in every version, and returns their number. */
@@ -176,5 +179,10 @@ export class Entries<V = unknown, K = NoKeys, W = unknown> {
 
   [Symbol.asyncIterator](): AsyncGenerator<[string, V]> {
     return this.scan()
+  }
+
+  #write<T, O>(options: O, call: (options: O) => Awaitable<unknown>): Promise<T> {
+    const copy = snapshotOptions(this.#context, options)
+    return this.#context.calls.run(() => call(copy))
   }
 }

@@ -66,6 +66,26 @@ test('calls made before it is open keep their order, and their values', async ()
   ])
 })
 
+test('calls made before it is open keep their keys and options', async () => {
+  const store = created('memory:')
+  const keys = new Set(['a'])
+  const options = { tags: ['first'], expiresAt: new Date(8e12) }
+  const filter = { prefix: 'b' }
+  const calls = [
+    store.setMany({ a: 1, b: 2, c: 3 }, options),
+    store.incr('d', 1, options),
+    store.getMany(keys),
+    store.deleteMany(keys),
+    store.deleteWhere(filter),
+  ]
+  keys.clear()
+  options.tags[0] = 'second'
+  options.expiresAt.setTime(0)
+  filter.prefix = 'c'
+  expect((await Promise.all(calls)).slice(2)).toEqual([new Map([['a', 1]]), 1, 1])
+  expect(await store.keys({ tag: 'first' })).toEqual(['c', 'd'])
+})
+
 test('bad arguments throw at once, and bad values reject their own call', async () => {
   expect(() => createStore('memory:', { ttl: 'soon' })).toThrow(/ttl/)
   const store = created('memory:')
