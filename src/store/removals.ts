@@ -8,10 +8,11 @@ import { CacheError, invalid } from '../basics/errors.js'
 import { type Context, needWritable } from './context.js'
 import { type Filter, toQuery } from './filter.js'
 import { invalidateLoads } from './in-flight-loads.js'
+import { noteWrites, repeatInOrder } from './overtaking-writes.js'
 import { distinctKeys, KEY_RULES, type KeyOptions } from './reads.js'
 import { atomically, inTurn } from './transactions/atomically.js'
 import { deletion } from './updates.js'
-import { announce, changed, commit, repeatInOrder } from './writes.js'
+import { announce, changed, commit } from './writes.js'
 
 const total = (counts: number[]): number => counts.reduce((a, b) => a + b, 0)
 
@@ -133,8 +134,13 @@ export function purge(context: Context, query: Query): Awaitable<number> {
   const { collection, prefix, tag } = query
   needWritable(context)
   invalidateLoads(context, { collection, prefix, tag })
-  repeatInOrder(context, () => purgeRows(context.backend, query))
+  noteWrites(context, [{ collection }])
   return after(purgeRows(context.backend, query), (keys) => {
+    repeatInOrder(context, (wasWritten) => {
+      const match = (key: string): boolean =>
+        wasWritten({ collection, key }) && (query.match?.(key) ?? true)
+      return purgeRows(context.backend, { ...query, match, scope: undefined })
+    })
     if (collection === context.collection) for (const key of keys) announce(context, 'delete', key)
     changed(context, { type: 'invalidate', collection, prefix, tag })
     return keys.length

@@ -33,6 +33,7 @@ import type { Encoded } from '../values/formats.js'
 import { tagOf } from '../values/shapes.js'
 import { type Context, needWritable } from './context.js'
 import { invalidateLoads, type Load } from './in-flight-loads.js'
+import { noteWrites, repeatInOrder } from './overtaking-writes.js'
 import { KEY_RULES, type KeyOptions } from './reads.js'
 
 export interface ExpiryOptions extends KeyOptions {
@@ -216,10 +217,13 @@ export function commit(context: Context, batch: Batch): Awaitable<boolean> {
       invalidateLoads(context, entries)
     }
   }
-  if (context.calls.isHeld && !batch.checks?.length && !batch.guard) {
-    repeatInOrder(context, () => context.backend.commit(batch))
-  }
+  noteWrites(context, operations)
   return after(context.backend.commit(batch), (committed) => {
+    if (context.calls.isHeld && !batch.checks?.length && !batch.guard) {
+      repeatInOrder(context, (wasWritten) =>
+        context.backend.commit({ ...batch, operations: operations.filter(wasWritten) }),
+      )
+    }
     for (const { key } of committed?.evicted ?? []) announce(context, 'evict', key)
     if (committed && !context.session.ownChanges.isEmpty) {
       for (const { type, collection, key } of operations) {
@@ -228,15 +232,6 @@ export function commit(context: Context, batch: Batch): Awaitable<boolean> {
     }
     return committed !== undefined
   })
-}
-
-/**
- * A write through `store.sync` cannot wait for the earlier calls that a `Blob` delays. It is made
- * again after them, so that they do not undo it.
- */
-export function repeatInOrder(context: Context, write: () => Awaitable<unknown>): void {
-  const { calls, mode, buffered, session } = context
-  if (calls.isHeld && mode === 'sync' && !buffered) calls.run(write).catch(session.errors.report)
 }
 
 /**

@@ -82,6 +82,31 @@ it('does not let a blob overtake a later write through store.sync', async () => 
   expect(await store.entries()).toEqual([['a', 'later']])
 })
 
+it('keeps a write through store.sync from being cleared by an earlier call', async () => {
+  const store = await opened()
+  const { blob, finish } = slowBlob('a')
+  const writes = [store.set('blob', blob), store.clear()]
+  store.sync.set('key', 'later')
+  finish()
+  await Promise.all(writes)
+  expect(await store.entries()).toEqual([['key', 'later']])
+})
+
+it("does not undo another store's writes while a blob is being read", async () => {
+  const [store, other] = [await open('memory:overtaken'), await open('memory:overtaken')]
+  const { blob, finish } = slowBlob('a')
+  const writing = store.set('blob', blob)
+  store.sync.clear()
+  store.sync.setMany({ changed: 'first', deleted: 'first' })
+  await other.setMany({ added: 'second', changed: 'second' })
+  await other.delete('deleted')
+  finish()
+  await writing
+  await store.close()
+  expect(Object.fromEntries(await other.entries())).toEqual({ added: 'second', changed: 'second' })
+  await other.close()
+})
+
 it('refuses a blob in store.sync, and names the way out', async () => {
   const store = await opened()
   expect(() => store.sync.set('key', { photo: new Blob([]) })).toThrow(/value\.photo.*store\.set/)
