@@ -97,7 +97,7 @@ it('the Electron app makes no request on its second start', async () => {
   expect(existsSync(join(folder, 'userData/cache.db'))).toBe(true)
 })
 
-it('the CLI tool hits on its second run, refreshes, and works without its cache folder', async () => {
+it('the CLI tool hits on its second run, refreshes, clears, and needs no cache folder', async () => {
   const folder = project('A CLI tool')
   const node = (...args) => run(folder, NODE, args, homeIn(folder))
   expect(await node('profile.js', 'octocat')).toBe('The Octocat')
@@ -106,6 +106,8 @@ it('the CLI tool hits on its second run, refreshes, and works without its cache 
   expect(await node('profile.js', '--refresh', 'octocat')).toBe('Mona')
   const cli = resolve('dist/node/cli.js')
   expect(await node(cli, 'head', 'app:profiles')).toContain('Mona')
+  expect(await node('profile.js', '--clear')).toBe('Entries removed: 1')
+  await node('profile.js', 'octocat')
   await node(cli, 'clear', 'app:profiles')
   expect(await node(cli, 'keys', 'app:profiles')).toBe('')
 
