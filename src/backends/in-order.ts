@@ -2,62 +2,96 @@
  * A store sees its own writes at once, awaited or not. Where a call takes several round trips or
  * one of several connections, that needs the calls on a key to take effect in the order made.
  */
-import { type Awaitable, after, ignore } from '../basics/awaitable.js'
+import { type Awaitable, after } from '../basics/awaitable.js'
 import { hasCode } from '../basics/errors.js'
 import type { Address, Backend, EntryHead, Query } from './backend.js'
 import { purgeRows, readHead, readMany } from './fallbacks.js'
 import { selects, selectsKey } from './selection.js'
 
-/** Settles when a call is over. It rejects only if the server was away. */
-type Completion = Promise<unknown>
+/** A call that is under way. Few are waited for, so most never need a promise of their own. */
+class Call {
+  #over: Promise<void> | undefined
+  #settle: ((outage: unknown) => void) | undefined
+
+  /** Settles when the call is over. It rejects only if the server was away. */
+  get over(): Promise<void> {
+    this.#over ??= new Promise((resolve, reject) => {
+      this.#settle = (outage) => (outage ? reject(outage) : resolve())
+    })
+    return this.#over
+  }
+
+  /** Starts `work` after `earlier`, and calls `end` when it is over. */
+  run<T>(earlier: Call[], work: () => Awaitable<T>, end: () => void): Promise<T> {
+    const result = runAfter(earlier, work)
+    const finish = (outage?: unknown): void => {
+      end()
+      this.#settle?.(outage)
+    }
+    // Those who wait share an outage, so that they do not each wait out a timeout of their own.
+    result.then(
+      () => finish(),
+      (error) => finish(hasCode(error, 'UNAVAILABLE') && error),
+    )
+    return result
+  }
+}
 
 /** The calls under way on one key: the last write, and the reads since. */
 interface KeyQueue {
-  write: Completion | undefined
-  readonly reads: Set<Completion>
+  readonly id: string
+  write: Call | undefined
+  reads: Set<Call> | undefined
 }
 
 class CallOrder {
   readonly #queues = new Map<string, KeyQueue>()
-  readonly #writes = new Set<Completion>()
+  readonly #writes = new Set<Call>()
   /** The removals of many keys that are under way. */
-  readonly #purges = new Map<Completion, Query>()
+  readonly #purges = new Map<Call, Query>()
 
-  onKeys<T>(addresses: readonly Address[], writes: boolean, call: () => Awaitable<T>): Promise<T> {
-    const earlier = new Set<Completion | undefined>()
-    const queues = new Map<string, KeyQueue>()
-    for (const { collection, key } of addresses) {
-      const id = JSON.stringify([collection, key])
-      const queue = this.#queues.get(id) ?? { write: undefined, reads: new Set() }
-      queues.set(id, queue)
-      earlier.add(queue.write)
-      if (writes) for (const read of queue.reads) earlier.add(read)
+  get isPurging(): boolean {
+    return this.#purges.size > 0
+  }
+
+  onKeys<T>(addresses: readonly Address[], writes: boolean, work: () => Awaitable<T>): Promise<T> {
+    const call = new Call()
+    const earlier: Call[] = []
+    const queues = addresses.map(({ collection, key }) => {
+      const queue = this.#queueOf(`${collection.length}:${collection}${key}`)
+      if (queue.write && queue.write !== call) earlier.push(queue.write)
+      if (writes) {
+        for (const read of queue.reads ?? []) earlier.push(read)
+        queue.write = call
+        queue.reads = undefined
+      } else queue.reads = (queue.reads ?? new Set<Call>()).add(call)
       for (const [purge, query] of this.#purges) {
         // A read need not wait if it can tell what the purge will remove.
         const waits = writes || query.limit !== undefined
-        if (waits && query.collection === collection && selectsKey(query, key)) earlier.add(purge)
+        if (waits && query.collection === collection && selectsKey(query, key)) earlier.push(purge)
       }
-    }
-    const result = runAfter(earlier, call)
-    const completion = completionOf(result, () => {
-      this.#writes.delete(completion)
-      for (const [id, queue] of queues) {
-        queue.reads.delete(completion)
-        if (queue.write === completion) queue.write = undefined
-        if (!queue.write && queue.reads.size === 0 && this.#queues.get(id) === queue) {
-          this.#queues.delete(id)
+      return queue
+    })
+    if (writes) this.#writes.add(call)
+    return call.run(earlier, work, () => {
+      if (writes) this.#writes.delete(call)
+      for (const queue of queues) {
+        queue.reads?.delete(call)
+        if (queue.write === call) queue.write = undefined
+        if (!queue.write && !queue.reads?.size && this.#queues.get(queue.id) === queue) {
+          this.#queues.delete(queue.id)
         }
       }
     })
-    if (writes) this.#writes.add(completion)
-    for (const [id, queue] of queues) {
+  }
+
+  #queueOf(id: string): KeyQueue {
+    let queue = this.#queues.get(id)
+    if (!queue) {
+      queue = { id, write: undefined, reads: undefined }
       this.#queues.set(id, queue)
-      if (writes) {
-        queue.write = completion
-        queue.reads.clear()
-      } else queue.reads.add(completion)
     }
-    return result
+    return queue
   }
 
   /** Reads entries, and leaves out those that an earlier purge is about to remove. */
@@ -79,51 +113,42 @@ class CallOrder {
     })
   }
 
-  afterWrites<T>(call: () => Awaitable<T>): Promise<T> {
-    return runAfter(new Set([...this.#writes, ...this.#purges.keys()]), call)
+  afterWrites<T>(work: () => Awaitable<T>): Promise<T> {
+    return runAfter([...this.#writes, ...this.#purges.keys()], work)
   }
 
-  purge<T>(query: Query, call: () => Awaitable<T>): Promise<T> {
-    const earlier = new Set(this.#writes)
+  purge<T>(query: Query, work: () => Awaitable<T>): Promise<T> {
+    const earlier = [...this.#writes]
     for (const [purge, { collection }] of this.#purges) {
-      if (collection === query.collection) earlier.add(purge)
+      if (collection === query.collection) earlier.push(purge)
     }
-    const result = runAfter(earlier, call)
-    const completion = completionOf(result, () => this.#purges.delete(completion))
-    this.#purges.set(completion, query)
-    return result
+    const call = new Call()
+    this.#purges.set(call, query)
+    return call.run(earlier, work, () => this.#purges.delete(call))
   }
 }
 
-async function runAfter<T>(
-  earlier: Set<Completion | undefined>,
-  call: () => Awaitable<T>,
-): Promise<T> {
-  earlier.delete(undefined)
-  if (earlier.size > 0) await Promise.all(earlier)
-  return call()
-}
-
-/** Those who wait share an outage, so that they do not each wait out a timeout of their own. */
-function completionOf(result: Promise<unknown>, end: () => void): Completion {
-  const completion = result.then(end, (error) => {
-    end()
-    if (hasCode(error, 'UNAVAILABLE')) throw error
-  })
-  completion.catch(ignore)
-  return completion
+function runAfter<T>(earlier: Call[], work: () => Awaitable<T>): Promise<T> {
+  if (earlier.length > 0) return Promise.all(earlier.map((call) => call.over)).then(work)
+  try {
+    return Promise.resolve(work())
+  } catch (error) {
+    return Promise.reject(error)
+  }
 }
 
 /** `backend`, with the calls that touch the same entries made one after the other. */
 export function inOrder(backend: Backend): Backend {
   const order = new CallOrder()
   const { expire, cull, usage, collections, watch, volume, check, compact, configure } = backend
-  const readOne = async <T extends EntryHead>(
+  const readOne = <T extends EntryHead>(
     collection: string,
     key: string,
     call: () => Awaitable<T | undefined>,
   ): Promise<T | undefined> =>
-    (await order.read(collection, [key], () => after(call(), (it) => [it])))[0]
+    order.isPurging
+      ? order.read(collection, [key], () => after(call(), (it) => [it])).then(([entry]) => entry)
+      : order.onKeys([{ collection, key }], false, call)
   const afterWrites =
     <A extends unknown[], T>(method: (...args: A) => Awaitable<T>) =>
     (...args: A): Promise<T> =>
@@ -138,8 +163,10 @@ export function inOrder(backend: Backend): Backend {
       order.read(collection, keys, () => readMany(backend, collection, keys)),
     scan: (scan) => afterWrites(backend.scan(scan)),
     commit: (batch) =>
-      order.onKeys([...batch.operations, ...(batch.checks ?? [])], true, () =>
-        backend.commit(batch),
+      order.onKeys(
+        batch.checks ? [...batch.operations, ...batch.checks] : batch.operations,
+        true,
+        () => backend.commit(batch),
       ),
     inTurn: (addresses, work) => order.onKeys(addresses, true, () => work(backend)),
     purge: (query) => order.purge(query, () => purgeRows(backend, query)),
