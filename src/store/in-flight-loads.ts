@@ -42,13 +42,20 @@ export class Load<T = unknown> {
   }
 }
 
+/** Starts passing other processes' changes to `listener`. Returns a function that stops. */
+type WatchBackend = (listener: (change: Change) => void) => (() => void) | undefined
+
+/** Milliseconds without a new load after which other processes' changes are not worth receiving. */
+const IDLE_AFTER = 2000
+
 /** The loads in flight on one backend, by collection and stored key. */
 export class InFlightLoads {
   readonly #byCollection = new Map<string, Map<string, Load[]>>()
-  #watchBackend: (() => void) | undefined
+  readonly #watchBackend: WatchBackend
+  #stopWatching: (() => void) | undefined
+  #lastStart = 0
 
-  /** @param watchBackend Starts passing other processes' changes to `invalidate`. */
-  constructor(watchBackend: () => void) {
+  constructor(watchBackend: WatchBackend) {
     this.#watchBackend = watchBackend
   }
 
@@ -63,9 +70,13 @@ export class InFlightLoads {
   }
 
   start<T>({ collection, key }: Address): Load<T> {
-    // A store that never loads anything does not pay for watching.
-    this.#watchBackend?.()
-    this.#watchBackend = undefined
+    // A store that is not loading anything does not pay for watching.
+    this.#lastStart = performance.now()
+    this.#stopWatching ??= this.#watchBackend((change) => {
+      this.invalidate(change)
+      // Later, because a backend's listener must not call back into it.
+      if (this.#isIdle) queueMicrotask(() => this.#stopIfIdle())
+    })
     const byKey = this.#byCollection.get(collection) ?? new Map<string, Load[]>()
     const load: Load<T> = new Load(() => {
       const others = byKey.get(key)?.filter((other) => other !== load) ?? []
@@ -81,6 +92,16 @@ export class InFlightLoads {
     if (change.type === 'expire' || change.type === 'evict') return
     const tag = change.type === 'invalidate' ? change.tag : undefined
     for (const load of this.#affectedBy(change)) load.invalidate(tag)
+  }
+
+  get #isIdle(): boolean {
+    return this.isEmpty && performance.now() - this.#lastStart > IDLE_AFTER
+  }
+
+  #stopIfIdle(): void {
+    if (!this.#isIdle) return
+    this.#stopWatching?.()
+    this.#stopWatching = undefined
   }
 
   #affectedBy(change: Change): Load[] {

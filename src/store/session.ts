@@ -10,11 +10,11 @@ import { InFlightLoads } from './in-flight-loads.js'
 export class Session {
   readonly backend: Backend
   readonly calls: CallTracker
-  readonly loads: InFlightLoads = new InFlightLoads(() => {
-    if (this.calls.isShut) return
+  readonly loads: InFlightLoads = new InFlightLoads((invalidate) => {
+    if (this.calls.isShut) return undefined
     // Our own changes have invalidated the loads already, when they were requested.
-    this.watch((change, local) => {
-      if (!local || change.type === 'reset') this.loads.invalidate(change)
+    return this.watch((change, local) => {
+      if (!local || change.type === 'reset') invalidate(change)
     }, false)
   })
   /** This session's finished writes, for live values on a backend that cannot watch. */
