@@ -1,7 +1,7 @@
 // Installs the programs that the long tests need. To add one, extend one of the two lists.
 import { existsSync } from 'node:fs'
 import { ensureChromium } from './chromium.js'
-import { installMongod } from './mongodb.js'
+import { installCondaServers } from './conda.js'
 import { canInstall, findProgram, installPackages } from './system-packages.js'
 import { findMiniBrowser } from './webkit.js'
 import { installWindowsNode } from './wine.js'
@@ -20,7 +20,7 @@ const DEBIAN_PACKAGES = {
 }
 
 /** Functions that install everything else. Each does nothing if its program is already there. */
-const INSTALLERS = [ensureChromium, installMongod, installWindowsNode]
+const INSTALLERS = [ensureChromium, installCondaServers, installWindowsNode]
 
 const missing = Object.keys(DEBIAN_PACKAGES).filter((name) => !DEBIAN_PACKAGES[name]())
 if (canInstall()) installPackages(missing)

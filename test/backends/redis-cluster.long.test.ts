@@ -1,10 +1,12 @@
-import { expect, it } from 'vitest'
+import { createCluster } from 'redis'
+import { expect, it, onTestFinished } from 'vitest'
 import { Names } from '../../src/backends/redis/names.js'
 import { Deque, open } from '../../src/index.js'
 import { codeOf, eventually, failure, times } from '../../src/testing/harness.js'
 import { itServesUnstorage } from '../adapters/unstorage-spread.js'
 import { runSuite } from '../testing/run-suite.js'
 import { CAPABILITIES } from './servers/capabilities.js'
+import { BYTES_HEADER } from './servers/frozen.js'
 import { describeWith, freePort, HOST, useRedisCluster } from './servers/processes.js'
 import { COUNT_TO_50, runProgram } from './servers/programs.js'
 import { fresh, itDeclares, useStores } from './servers/stores.js'
@@ -13,10 +15,10 @@ const openStore = useStores()
 const indexOf = (namespace, key) =>
   new Names(namespace, true).partOf({ collection: 'default', key }).index
 
-it('keys stay in the parts that layout 1 gives them', () => {
+it('keys stay in the parts that both layouts give them', () => {
   const keys = ['a', 'user:1', '⟦app:2⟧user:1', '{user:1}:name']
   expect(keys.map((key) => indexOf('isocache', key))).toEqual(
-    [18, 31, 31, 31].map((part) => `isocache:1:{${part}}default:index`),
+    [18, 31, 31, 31].map((part) => `isocache:2:{${part}}default`),
   )
 })
 
@@ -38,7 +40,7 @@ describeWith('redis-server', 'Redis Cluster', () => {
     const store = await openStore(`${url()}?namespace=spread`)
     await fill(store)
     for (const node of nodes) {
-      expect((await node.command('KEYS', 'spread:*:entry:*')).length).toBeGreaterThan(20)
+      expect((await node.command('KEYS', 'spread:*default:*')).length).toBeGreaterThan(20)
     }
     expect(await store.keys()).toEqual(keys.toSorted())
   })
@@ -76,6 +78,35 @@ describeWith('redis-server', 'Redis Cluster', () => {
       code: 'INVALID_ARGUMENT',
       message: expect.stringMatching(/redis\+cluster:/),
     })
+  })
+
+  it('opens with a cluster client, which it leaves open', async () => {
+    const client = await createCluster({
+      rootNodes: [{ url: `redis://${nodes[0].address}` }],
+    }).connect()
+    onTestFinished(() => client.destroy())
+    const store = await open('redis+cluster:?namespace=given', { client })
+    await fill(store)
+    expect(await store.getOrSet('loaded', () => 1)).toBe(1)
+    await store.close()
+    expect(await (await openStore(`${url()}?namespace=given`)).count()).toBe(keys.length + 1)
+    expect(await client.get('unknown')).toBe(null)
+    expect(await codeOf(open('redis:', { client }))).toBe('INVALID_ARGUMENT')
+  })
+
+  it('migrates layout 1 on every node', async () => {
+    const names = new Names('old', true)
+    const client = await createCluster({
+      rootNodes: [{ url: `redis://${nodes[0].address}` }],
+    }).connect()
+    onTestFinished(() => client.destroy())
+    for (const key of keys) {
+      const { index, entries } = names.inLayout1(names.partOf({ collection: 'default', key }))
+      await client.set(entries + key, `${BYTES_HEADER}}\nbytes`)
+      await client.zAdd(index, { score: 0, value: `k${key}\x008\0\x007\0` })
+    }
+    expect(await (await openStore(`${url()}?namespace=old`)).keys()).toEqual(keys.toSorted())
+    for (const node of nodes) expect(await node.command('KEYS', 'old:1:*')).toEqual([])
   })
 
   it('follows a slot while it moves to another node', async () => {

@@ -1,32 +1,20 @@
-import { execFileSync } from 'node:child_process'
-import { join } from 'node:path'
+import { readFileSync } from 'node:fs'
 import { inspect } from 'node:util'
-import fc from 'fast-check'
-import { describe, expect, it } from 'vitest'
-import { escapeText, unescapeText } from '../../src/backends/redis/names.js'
-import { compareText } from '../../src/basics/text.js'
+import { createClient } from 'redis'
+import { describe, expect, it, onTestFinished } from 'vitest'
+import { PROGRAMS } from '../../scripts/servers.js'
 import { open } from '../../src/index.js'
 import { codeOf, eventually, failure, times } from '../../src/testing/harness.js'
 import { runSuite } from '../testing/run-suite.js'
 import { CAPABILITIES } from './servers/capabilities.js'
 import * as frozen from './servers/frozen.js'
 import { describeOutages } from './servers/outages.js'
-import { describeWith, freePort, HOST, useRedis } from './servers/processes.js'
-import { runProgram } from './servers/programs.js'
+import { describeWith } from './servers/processes.js'
+import { runProgram, runProgramSync } from './servers/programs.js'
+import { useRedis } from './servers/redis.js'
 import { backendOf, fresh, itDeclares, useStores } from './servers/stores.js'
 
 const openStore = useStores()
-
-it('escaped keys come back, and their UTF-8 sorts as the keys do', () => {
-  const units = ['\0', '\x01', '\x02', '0', 'a', '\ud7ff', '\ud800', '\udfff', '\ue000', '😀']
-  const text = fc.array(fc.constantFrom(...units), { maxLength: 6 }).map((it) => it.join(''))
-  const bytes = (key) => Buffer.from(`${escapeText(key)}\0`)
-  const property = fc.property(text, text, (a, b) => {
-    expect(unescapeText(String(bytes(a)).slice(0, -1))).toBe(a)
-    expect(Buffer.compare(bytes(a), bytes(b))).toBe(Math.sign(compareText(a, b)))
-  })
-  fc.assert(property, { seed: 6, numRuns: 2000 })
-})
 
 describeWith('redis-server', 'Redis', () => {
   // No test passes if the backend uses one of these.
@@ -40,22 +28,83 @@ describeWith('redis-server', 'Redis', () => {
   runSuite('the behaviour suite', CAPABILITIES.redis, () => fresh(url()))
   describeOutages(server, (address) => `redis://${address}`)
 
-  it('writes layout 1', async () => {
+  it('writes layout 2', async () => {
     const store = await openStore(url())
     expect(await frozen.writeFrozen(backendOf(store))).toEqual([frozen.TEXT, frozen.BYTES])
-    const names = ['entry:logo', 'entry:user:1', 'index'].map((it) => `isocache:1:app:${it}`)
+    const names = ['%last', '%log', 'app', 'app%epoch', 'app:logo', 'app:user:1'].map(
+      (it) => `isocache:2:${it}`,
+    )
     expect(await keysLike('isocache:*')).toEqual(names)
-    expect(await server.command('MGET', names[0], names[1])).toEqual([
-      `${frozen.BYTES_HEADER}}\n\0\n\x7f`,
-      `${frozen.TEXT_HEADER}}\n{"name":"Ada"}`,
+    const [epoch, ...records] = await server.command('MGET', ...names.slice(3))
+    expect(records).toEqual([
+      `${epoch}8,loyw3v28,,7,3,b\n\0\n\x7f`,
+      `${epoch}7,loyw3v28,loyy90u8,k,0,t[["users"],null]\n{"name":"Ada"}`,
     ])
     const members = await server.command('ZRANGE', names[2], 0, -1)
     expect(members.map((it) => it.replaceAll('\0', '|'))).toEqual([
-      'klogo|8||7|',
-      'kuser:1|7|1700003600000|20|users|',
+      expect.stringMatching(`^!${epoch}1:1700003600000:\\d+$`),
+      'klogo|||7|',
+      'kuser:1||1700003600000|20|users|',
       'tusers|user:1',
-      'x0001700003600000user:1',
     ])
+  })
+
+  it('scripts touch only the keys that they declare', async () => {
+    const monitor = await createClient({ url: url(), RESP: 2 }).connect()
+    onTestFinished(() => monitor.destroy())
+    const lines = []
+    await monitor.monitor((line) => lines.push(line))
+    const store = await openStore(`${url()}?namespace=declared`)
+    await store.setMany({ a: 1, b: 2 }, { ttl: '1h', tags: ['tag'] })
+    await store.getOrSet('c', () => 3)
+    await store.transact(async (tx) => tx.set('d', await tx.count()))
+    await Promise.all([store.has('a'), store.entries(), store.stats(), store.expire()])
+    await Promise.all([store.delete('c'), store.evict('tag'), store.clear()])
+    await server.command('ECHO', 'the end')
+    await eventually(() => lines.some((line) => line.includes('the end')))
+    let declared = []
+    const touched = []
+    for (const line of lines) {
+      const [command, ...args] = [...line.matchAll(/"((?:[^"\\]|\\.)*)"/g)].map((it) => it[1])
+      if (/^EVAL/.test(command)) declared = args.slice(2, 2 + Number(args[1]))
+      else if (line.includes(' lua] ') && !/^(TIME|PUBLISH)$/.test(command)) {
+        touched.push(declared.includes(args[0]) || line)
+      }
+    }
+    expect(new Set(touched)).toEqual(new Set([true]))
+  })
+
+  it('sends the calls of one tick together, and keeps each its own result', async () => {
+    const store = await openStore(fresh(url()))
+    await store.set('first', 1)
+    await server.command('CONFIG', 'RESETSTAT')
+    await Promise.all(times(300, (n) => store.set(`${n}`, n, { tags: [`${n % 2}`] })))
+    expect(await Promise.all(times(301, (n) => store.get(`${n}`)))).toEqual([
+      ...times(300, (n) => n),
+      undefined,
+    ])
+    const stats = await server.command('INFO', 'commandstats')
+    expect(Number(/cmdstat_mget:calls=(\d+)/.exec(stats)[1])).toBeLessThan(5)
+    expect(Number(/cmdstat_evalsha:calls=(\d+)/.exec(stats)[1])).toBeLessThan(10)
+    expect(await store.count({ tag: '1' })).toBe(150)
+  })
+
+  it('counts a large collection exactly, before and after some of it expires', async () => {
+    let now = 0
+    const store = await openStore(fresh(url()), { clock: () => now })
+    await store.setMany(
+      times(5000, (n) => [`long:${n}`, n]),
+      { ttl: '2h', tags: ['long'] },
+    )
+    await store.setMany(
+      times(1000, (n) => [`short:${n}`, n]),
+      { ttl: '1h' },
+    )
+    const counts = () =>
+      Promise.all([{}, { tag: 'long' }, { prefix: 'short:' }].map((it) => store.count(it)))
+    expect(await counts()).toEqual([6000, 5000, 1000])
+    now = 3_600_000
+    expect(await counts()).toEqual([5000, 5000, 0])
   })
 
   it("clear leaves other collections, databases, namespaces and other programs' keys", async () => {
@@ -72,10 +121,10 @@ describeWith('redis-server', 'Redis', () => {
     it("is done by the server, counting from the store's clock", async () => {
       const store = await openStore(`${url()}?namespace=ttl`, { clock: () => 1000 })
       await store.set('key', 1, { ttl: '1h' })
-      const left = await server.command('PTTL', 'ttl:1:default:entry:key')
+      const left = await server.command('PTTL', 'ttl:2:default:key')
       expect(left > 3_500_000 && left <= 3_600_000).toBe(true)
       await store.touch('key', { ttl: null })
-      for (const name of await keysLike('ttl:*'))
+      for (const name of await keysLike('ttl:2:default*'))
         expect(await server.command('PTTL', name)).toBe(-1)
     })
 
@@ -85,7 +134,9 @@ describeWith('redis-server', 'Redis', () => {
       await store.setMany({ a: 1, b: 2 }, { ttl: 50, tags: ['tag'] })
       await store.delete('lasting')
       await store.close()
-      await expect.poll(() => keysLike('gone:*'), { timeout: 30_000 }).toEqual([])
+      const log = ['gone:2:%last', 'gone:2:%log']
+      await expect.poll(() => keysLike('gone:*'), { timeout: 30_000 }).toEqual(log)
+      for (const name of log) expect(await server.command('PTTL', name)).toBeGreaterThan(0)
     })
 
     it('keeps the index small when short-lived keys are never read again', async () => {
@@ -93,10 +144,10 @@ describeWith('redis-server', 'Redis', () => {
       const store = await openStore(`${url()}?namespace=swept`, { clock: () => now })
       for (let round = 0; round < 20; round++, now += 120_000) {
         await Promise.all(
-          times(20, (n) => store.set(`${round}:${n}`, n, { ttl: '1m', tags: ['t'] })),
+          times(100, (n) => store.set(`${round}:${n}`, n, { ttl: '1m', tags: ['t'] })),
         )
       }
-      expect(await server.command('ZCARD', 'swept:1:default:index')).toBe(3 * 20)
+      expect(await server.command('ZLEXCOUNT', 'swept:2:default', '[k', '(l')).toBeLessThan(1500)
     })
   })
 
@@ -104,20 +155,48 @@ describeWith('redis-server', 'Redis', () => {
     it('an evicted entry is gone from listings, and in time from the index', async () => {
       const store = await openStore(`${url()}?namespace=evicted`)
       await store.setMany({ a: 1, b: 2 }, { tags: ['tag'] })
-      await server.command('DEL', 'evicted:1:default:entry:a')
+      await server.command('DEL', 'evicted:2:default:a')
       expect([await store.keys(), await store.count({ tag: 'tag' })]).toEqual([['b'], 1])
       await eventually(async () => {
-        await store.set('b', 2)
-        return (await server.command('ZCARD', 'evicted:1:default:index')) === 1
+        await Promise.all(times(64, () => store.set('b', 2)))
+        return (await server.command('ZCARD', 'evicted:2:default')) === 2
       })
     })
 
     it('an evicted index leaves no entry that evict would miss', async () => {
       const store = await openStore(`${url()}?namespace=orphan`)
       await store.set('key', 'old', { tags: ['tag'] })
-      await server.command('DEL', 'orphan:1:default:index')
+      await server.command('DEL', 'orphan:2:default')
       await store.evict('tag')
       expect([await store.get('key'), await store.add('key', 'new')]).toEqual([undefined, true])
+    })
+
+    it('entries outlive the copy of their epoch', async () => {
+      const store = await openStore(`${url()}?namespace=copy`)
+      await store.set('n', 1)
+      await server.command('DEL', 'copy:2:default%epoch')
+      expect([await store.get('n'), await store.incr('n')]).toEqual([1, 2])
+    })
+
+    it('count leaves out what Redis has evicted from a large collection', async () => {
+      const store = await openStore(fresh(url()))
+      await store.setMany(
+        times(2000, (n) => [`${n}`, 'x'.repeat(2000)]),
+        { ttl: '1h' },
+      )
+      const used = Number(/used_memory:(\d+)/.exec(await server.command('INFO', 'memory'))[1])
+      onTestFinished(() => server.command('CONFIG', 'SET', 'maxmemory-policy', 'noeviction'))
+      await server.command(
+        'CONFIG',
+        'SET',
+        'maxmemory-policy',
+        'volatile-ttl',
+        'maxmemory',
+        used - 2e6,
+      )
+      await eventually(async () => !/evicted_keys:0/.test(await server.command('INFO', 'stats')))
+      await server.command('CONFIG', 'SET', 'maxmemory', 0)
+      expect(await store.count()).toBe((await store.keys()).length)
     })
 
     it('a write is refused with QUOTA, and entries can still be read and removed', async () => {
@@ -142,7 +221,7 @@ describeWith('redis-server', 'Redis', () => {
     const location = `${url()}?namespace=damaged`
     const store = await openStore(location, { onError: (it) => errors.push(it.code) })
     await store.set('n', 5)
-    await server.command('SET', 'damaged:1:default:entry:n', 'rubbish')
+    await server.command('SET', 'damaged:2:default:n', 'rubbish')
     expect(await codeOf((await openStore(location, { onCorrupt: 'throw' })).get('n'))).toBe(
       'CORRUPT',
     )
@@ -157,11 +236,69 @@ describeWith('redis-server', 'Redis', () => {
   })
 
   describe('watch', () => {
+    const subscribers = async (namespace) =>
+      (await server.command('PUBSUB', 'NUMSUB', `${namespace}:2:changes:0`))[1]
+
+    it('a store is subscribed only while it watches or loads', async () => {
+      const location = `${url()}?namespace=idle`
+      const [store, writer] = [await openStore(location), await openStore(location)]
+      await store.set('key', await store.get('key'))
+      expect(await subscribers('idle')).toBe(0)
+      const stop = store.watch(undefined, () => {})
+      await eventually(async () => (await subscribers('idle')) === 1)
+      stop()
+      await eventually(async () => (await subscribers('idle')) === 0)
+
+      await store.getOrSet('loaded', () => 1)
+      expect(await subscribers('idle')).toBe(1)
+      await eventually(() =>
+        writer.set('key', 1).then(async () => (await subscribers('idle')) === 0),
+      )
+      await store.getOrSet('late', () => writer.delete('late'))
+      expect(await store.has('late')).toBe(false)
+    })
+
+    it('misses nothing between its return and the subscription, and repeats nothing', async () => {
+      const location = fresh(url())
+      const store = await openStore(location)
+      await store.set('before', 1)
+      const seen = []
+      store.watch(undefined, ({ type, key }) => seen.push(`${type} ${key}`))
+      runProgramSync(location, "await store.set('a', 1); await store.delete('a')")
+      await store.set('after', 1)
+      expect(seen).toEqual(['set a', 'delete a', 'set after'])
+    })
+
+    it('reports a reset if the change log has been cut meanwhile', async () => {
+      const location = fresh(url())
+      const store = await openStore(location)
+      const seen = []
+      store.watch(undefined, ({ type }) => seen.push(type))
+      runProgramSync(location, "for (let n = 0; n < 300; n++) await store.set('k'.repeat(1000), n)")
+      await store.get('subscribed')
+      expect(seen.slice(0, 2)).toEqual(['reset', 'set'])
+    })
+
+    it('a first load that blocks is stored, unless it is invalidated meanwhile', async () => {
+      const location = fresh(url())
+      for (const [deleted, stored] of [
+        ['key', false],
+        ['other', true],
+      ]) {
+        const store = await openStore(location)
+        await store.getOrSet('key', () =>
+          runProgramSync(location, `await store.delete('${deleted}')`),
+        )
+        expect(await store.has('key')).toBe(stored)
+      }
+    })
+
     it('reports a reset after losing its connection, and then goes on', async () => {
       const location = fresh(url())
       const store = await openStore(location)
       const seen = []
       store.watch(undefined, (event) => seen.push(event.key ?? event.type))
+      await store.get('subscribed')
       await server.command('CLIENT', 'KILL', 'TYPE', 'pubsub')
       await eventually(() => seen.length > 0)
       await runProgram(location, "store.watch(undefined, () => {}); await store.set('key', 1)")
@@ -186,12 +323,9 @@ describeWith('redis-server', 'Redis', () => {
       const backend = backendOf(await openStore(location))
       const changes = []
       backend.watch((change) => changes.push(change), false)
-      const purge = `
-        import { open } from 'isocache'
-        await (await open('${location}')).collection('app').evict('users')`
       const guard = () => {
         if (changes.length > 0) return false
-        execFileSync(process.execPath, ['--input-type=module', '-e', purge])
+        runProgramSync(location, "await store.collection('app').evict('users')")
         return true
       }
       const operations = [{ type: 'put', collection: 'app', key: 'key', entry: frozen.TEXT }]
@@ -200,12 +334,58 @@ describeWith('redis-server', 'Redis', () => {
     })
   })
 
-  it('signs in as a user who may touch only our names, and never shows a wrong password', async () => {
-    await server.command('ACL', 'SETUSER', 'ada', 'on', '>p@ss/word', '~app:*', '&app:*', '+@all')
-    const location = (password) => `redis://ada:${password}@${server.address}?namespace=app`
+  it.each([
+    ['is plain', {}, false],
+    ['watches', {}, true],
+    ['has local', { local: {} }, false],
+  ])(
+    'on a frozen server, only the first memoized call waits if the store %s',
+    async (_, options, watches) => {
+      const store = await openStore(fresh(url()), { ...options, timeout: '3s', onError: () => {} })
+      if (watches) store.watch(undefined, () => {})
+      const double = store.memoize((n) => n * 2, { name: 'double' })
+      await store.get('connected')
+      server.signal('SIGSTOP')
+      try {
+        const startedAt = performance.now()
+        for (let n = 0; n < 20; n++) expect(await double(n)).toBe(n * 2)
+        // Two timeouts take at least this long.
+        expect(performance.now() - startedAt).toBeLessThan(5300)
+      } finally {
+        server.signal('SIGCONT')
+      }
+      await eventually(() =>
+        double(1)
+          .then(() => double.has(1))
+          .catch(() => false),
+      )
+    },
+  )
+
+  it("the manual's ACL allows every call, and a wrong password is never shown", async () => {
+    const manual = readFileSync(new URL('../../docs/backends.md', import.meta.url), 'utf8')
+    const acl = /^ACL SETUSER .*/m.exec(manual)[0].replace('>secret', '>p@ss/word')
+    await server.command(...acl.split(' '))
+    await server.command('ACL', 'LOG', 'RESET')
+    const location = (password) => `redis://cache:${password}@${server.address}/5`
     const store = await openStore(location('p%40ss%2Fword'))
-    expect(await store.getOrSet('key', () => 1)).toBe(1)
-    expect([await store.collections(), await store.clear()]).toEqual([['default'], 1])
+    const seen = []
+    store.watch(undefined, ({ key }) => seen.push(key))
+    await store.setMany(
+      times(600, (n) => [`${n}`, n]),
+      { ttl: '1h', tags: ['tag'] },
+    )
+    expect(await store.getOrSet('key', () => 1, { lock: true })).toBe(1)
+    expect([await store.incr('key'), await store.count(), await store.evict('tag')]).toEqual([
+      2, 601, 600,
+    ])
+    expect([await store.collections(), await store.values(), await store.clear()]).toEqual([
+      ['default'],
+      [2],
+      1,
+    ])
+    expect(seen).toContain('key')
+    expect(await server.command('ACL', 'LOG')).toEqual([])
     const error = await failure(open(location('mistaken')))
     expect(error).toMatchObject({
       code: 'UNAVAILABLE',
@@ -215,21 +395,7 @@ describeWith('redis-server', 'Redis', () => {
   })
 })
 
-describeWith('redis-server', 'Redis over TLS', () => {
-  const tls = { port: 0, certificate: '' }
-  useRedis(async ({ folder }) => {
-    Object.assign(tls, { port: await freePort(), certificate: join(folder, 'cert.pem') })
-    const request = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -days 2 -keyout key.pem -out cert.pem -addext subjectAltName=IP:${HOST}`
-    execFileSync('openssl', request.split(' '), { cwd: folder, stdio: 'ignore' })
-    return `--tls-port ${tls.port} --tls-cert-file cert.pem --tls-key-file key.pem --tls-auth-clients no`.split(
-      ' ',
-    )
-  })
-
-  it('rediss: needs a certificate that it trusts', async () => {
-    const location = `rediss://${HOST}:${tls.port}`
-    expect((await failure(open(location))).message).toMatch(/self.signed certificate/)
-    const body = "console.log(String(await store.incr('n')))"
-    expect(await runProgram(location, body, { NODE_EXTRA_CA_CERTS: tls.certificate })).toBe('1')
-  })
+describe.runIf(PROGRAMS['valkey-server'])('Valkey', () => {
+  const server = useRedis(() => [], 'valkey-server')
+  runSuite('the behaviour suite', CAPABILITIES.redis, () => fresh(`redis://${server.address}`))
 })

@@ -1,84 +1,105 @@
+import { ignore } from '../../basics/awaitable.js'
 import { CacheError } from '../../basics/errors.js'
-import type { Address, Batch, Operation, Query } from '../backend.js'
-import { lifetimeOf, pack } from '../envelope.js'
+import type { Address, Batch, Operation, Put, Query, StoredEntry } from '../backend.js'
+import { lifetimeOf } from '../envelope.js'
 import { selectsKey } from '../selection.js'
-import type { Feed } from './feed.js'
-import { escapeText, groupOf, type Names, type Part, toFields, unescapeText } from './names.js'
-import type { Nodes } from './nodes.js'
+import { type Redis, runWriting } from './context.js'
+import { entryName, escapeText, fromFields, groupOf, type Part, toFields } from './names.js'
+import { countExisting } from './reads.js'
+import { formatNumber, packRecord } from './record.js'
+import { sweepAfter } from './removal.js'
 import { CENSUS, CLAIM, COMMIT, toSelection } from './scripts.js'
 
 /** Claims lapse when others keep changing the key, and then the load is not worth storing. */
 const MAX_CLAIMS = 4
 
-const NO_VALUE = Buffer.alloc(0)
-
-/** The parts of an opened Redis backend. */
-export interface Redis {
-  readonly nodes: Nodes
-  readonly names: Names
-  readonly feed: Feed
-  readonly clustered: boolean
+/** The member that lists an entry in its index. */
+export function rowOf(key: string, { expiresAt, size, tags }: StoredEntry): string {
+  return `k${escapeText(key)}\0\0${expiresAt ?? ''}\0${size}\0${tags.length > 0 ? toFields(tags) : ''}`
 }
 
-/** Says whether the conditions of the batch held, and it was stored. */
-export async function commitBatch(redis: Redis, batch: Batch): Promise<boolean> {
-  const { nodes, names, feed } = redis
+/** `at` is the position of the operation's part among those of the script, counted from 1. */
+function stepOf(operation: Operation, at: number, now: number): unknown[] {
+  const key = escapeText(operation.key)
+  if (operation.type === 'delete') return [at, key]
+  const ttl = lifetimeOf(operation.entry, now)
+  const row = rowOf(operation.key, operation.entry)
+  return ttl === undefined ? [at, key, row] : [at, key, row, `${ttl}`]
+}
+
+/** Stores puts that have no conditions. Each has the time of its own commit. */
+export async function commitPuts(
+  redis: Redis,
+  part: Part,
+  puts: Array<[Put, number]>,
+): Promise<void> {
+  const entries = puts.map(([{ key }]) => entryName(part, key))
+  const operations = puts.map(([put, now]) => stepOf(put, 1, now))
+  const records = puts.map(([{ entry }]) => packRecord(entry))
+  await runWriting(redis, COMMIT, [part], entries, { operations }, records)
+  const sweeping = sweepAfter(redis, part, puts.length, puts[0]?.[1] ?? 0)
+  if (sweeping) await sweeping.catch(ignore)
+}
+
+/** The addresses in whose parts a batch reads or writes. */
+export function addressesOf({ clustered }: Redis, batch: Batch): Address[] {
+  const { operations, checks = [], listings = [], invalidations = [] } = batch
+  const keyed = [...operations, ...checks]
+  if (clustered) needOneGroup(keyed)
+  const whole = [...listings.map((it) => it.query), ...invalidations]
+  return [...keyed, ...whole.map(({ collection }) => ({ collection, key: '' }))]
+}
+
+/**
+ * Returns whether the conditions of the batch held, and it was stored. `parts` share a slot, so
+ * there is one for each collection.
+ */
+export async function commitBatch(redis: Redis, parts: Part[], batch: Batch): Promise<boolean> {
   const { operations, checks = [], guard, now } = batch
-  if (redis.clustered) needOneGroup([...operations, ...checks])
-
-  const parts: Part[] = []
-  const locate = (address: Address): { at: number; key: string } => {
-    const part = names.partOf(address)
-    // Its place among the script's KEYS, which Lua counts from 1.
-    const at = parts.findIndex(({ index }) => index === part.index) + 1 || parts.push(part)
-    return { at, key: escapeText(address.key) }
-  }
-  const keys = operations.map(locate)
-  const conditions = {
-    checks: checks.map((check) => ({ ...locate(check), stamp: String(check.stamp ?? '') })),
-    listings: [] as object[],
-  }
-  for (const { query, count } of batch.listings ?? []) {
-    const { at } = locate({ collection: query.collection, key: '' })
-    const digest = await digestIfCounts(nodes, parts[at - 1] as Part, query, count)
-    if (digest === undefined) return false
-    conditions.listings.push({ ...toSelection(query), at, digest })
-  }
-  const invalidations = (batch.invalidations ?? []).map(({ collection, prefix = '', tag }) => {
-    return {
-      ...toSelection({ collection, prefix, tag, now }),
-      at: locate({ collection, key: '' }).at,
-    }
-  })
   if (parts.length === 0) return guard?.() ?? true
+  const positions = new Map(parts.map((part, at) => [part.collection, at + 1]))
+  const positionOf = (collection: string): number => positions.get(collection) as number
+  const partOf = (collection: string): Part => parts[positionOf(collection) - 1] as Part
 
-  const values = operations.map(recordOf)
-  for (let round = 0; round < MAX_CLAIMS; round++) {
+  const listings: object[] = []
+  for (const { query, count } of batch.listings ?? []) {
+    const digest = await digestIfCounts(redis, partOf(query.collection), query, count)
+    if (digest === undefined) return false
+    listings.push({ ...toSelection(query), at: positionOf(query.collection), digest })
+  }
+  const args = {
+    now: String(now),
+    operations: operations.map((it) => stepOf(it, positionOf(it.collection), now)),
+    listings,
+    checks: checks.map(({ collection, key, stamp }) => {
+      const layout1 = partOf(collection).layout === 1
+      const text = stamp === null ? '' : (layout1 ? String : formatNumber)(stamp)
+      return { at: positionOf(collection), key: escapeText(key), stamp: text, layout1 }
+    }),
+    invalidations: batch.invalidations?.map(({ collection, prefix = '', tag }) => {
+      return { ...toSelection({ collection, prefix, tag, now }), at: positionOf(collection) }
+    }),
+  }
+  const entries = [...operations, ...checks].map((it) => entryName(partOf(it.collection), it.key))
+  const records = operations.map((it) => (it.type === 'put' ? packRecord(it.entry) : ''))
+
+  let outcome = -1
+  for (let round = 0; outcome < 0 && round < MAX_CLAIMS; round++) {
     // The guard learns of every change up to the claim, and a change after it voids the claim.
-    let claims: Buffer[] = []
+    let claims: string[] | undefined
     if (guard) {
-      claims = await feed.hear('self', (sender) => nodes.run(CLAIM, parts, { ...sender, keys }))
-      await feed.subscribe()
+      const claiming = { operations: args.operations }
+      claims = (await runWriting<Buffer[]>(redis, CLAIM, parts, [], claiming)).map(String)
+      await redis.feed.subscribe()
       if (!guard()) return false
     }
-    const steps = operations.map((operation, index) => {
-      return { ...keys[index], ...rowOf(operation, now), claim: claims[index]?.toString() }
-    })
-    const args = {
-      ...conditions,
-      invalidations,
-      operations: steps,
-      now: String(now),
-      random: Math.random(),
-    }
-    const outcome = await feed.hear(
-      operations.length + invalidations.length > 0 ? 'all' : 'self',
-      (sender) => nodes.run<number>(COMMIT, parts, { ...args, ...sender }, values),
-      (reply) => reply > 0,
-    )
-    if (outcome >= 0) return outcome > 0
+    outcome = await runWriting(redis, COMMIT, parts, entries, { ...args, claims }, records)
   }
-  return false
+  for (const part of outcome > 0 ? parts : []) {
+    const puts = operations.filter((it) => it.type === 'put' && it.collection === part.collection)
+    await sweepAfter(redis, part, puts.length, now)?.catch(ignore)
+  }
+  return outcome > 0
 }
 
 /**
@@ -86,29 +107,16 @@ export async function commitBatch(redis: Redis, batch: Batch): Promise<boolean> 
  * their digest that the keys which the rest of the query selects are still the same.
  */
 async function digestIfCounts(
-  nodes: Nodes,
+  redis: Redis,
   part: Part,
   query: Query,
   count: number,
 ): Promise<string | undefined> {
-  const [digest, keys] = await nodes.run<[Buffer, Buffer[]]>(CENSUS, [part], toSelection(query))
-  const found = keys.filter((key) => selectsKey(query, unescapeText(String(key)))).length
+  const args = toSelection(query)
+  const [digest, listed] = await redis.nodes.run<Buffer[]>(CENSUS, part, [part.index], args)
+  const keys = fromFields(String(listed)).filter((key) => selectsKey(query, key))
+  const found = await countExisting(redis, part, keys)
   return Math.min(found, query.limit ?? Infinity) === count ? String(digest) : undefined
-}
-
-function recordOf(operation: Operation): Buffer {
-  if (operation.type === 'delete') return NO_VALUE
-  const { buffer, byteOffset, length } = pack(operation.entry)
-  return Buffer.from(buffer, byteOffset, length)
-}
-
-function rowOf(operation: Operation, now: number): { row?: string; ttl?: string | undefined } {
-  if (operation.type === 'delete') return {}
-  const { stamp, expiresAt, size, tags } = operation.entry
-  return {
-    row: `k${toFields([operation.key, `${stamp}`, `${expiresAt ?? ''}`, `${size}`, ...tags])}`,
-    ttl: lifetimeOf(operation.entry, now)?.toString(),
-  }
 }
 
 /** Two groups that share a slot by chance are refused too, so that a program works or fails always. */

@@ -2,59 +2,71 @@ import type { Connection } from '../servers/link.js'
 import type { Host } from '../servers/location.js'
 
 /** The client knows a type of reply by its first byte, which for a string is `$`. */
-const AS_BYTES = { typeMapping: { ['$'.charCodeAt(0)]: Buffer } }
+export const AS_BYTES: object = { typeMapping: { ['$'.charCodeAt(0)]: Buffer } }
 
-/** What is used of the `redis` package, all of which its versions 5 and 6 share. */
-export interface RedisModule {
-  createClient(options: object): RedisClient
-  readonly ErrorReply: new () => Error
-}
+export type Command = Array<string | Buffer>
 
+/** Sends a command. Strings in the reply are bytes. */
+export type Send = <T>(command: Command) => Promise<T>
+
+export type Lost = (cause: unknown) => void
+
+/** What is used of a client of the `redis` package, all of which its versions 5 and 6 share. */
 export interface RedisClient {
-  on(event: 'error', listener: (error: Error) => void): unknown
+  readonly isOpen: boolean
+  readonly options?: { readonly socket?: object; readonly database?: number }
+  on(event: 'error' | 'end', listener: Lost): unknown
+  off(event: 'end', listener: Lost): unknown
   connect(): Promise<unknown>
+  duplicate(overrides: object): RedisClient
   unref(): void
   destroy(): void
-  sendCommand(command: Array<string | Buffer>, options: object): Promise<unknown>
+  sendCommand(command: Command, options: object): Promise<unknown>
   subscribe(channels: string[], listener: (message: string) => void): Promise<void>
 }
 
+/** Where connections come from: the location, or the user's client. */
+export interface Connector {
+  forCommands(host: Host, lost: Lost): Connection<Send>
+  /** A connection that nobody else uses. */
+  forSubscribing(host: Host, lost: Lost): Connection<RedisClient>
+}
+
 export interface RedisSettings {
-  readonly redis: RedisModule
+  readonly connector: Connector
   readonly seeds: readonly Host[]
   readonly clustered: boolean
-  readonly tls: boolean
   readonly database: number
-  readonly username: string | undefined
-  readonly password: string | undefined
   readonly label: string
   readonly secrets: readonly string[]
   readonly timeout: number
 }
 
-/** A client that leaves waiting and reconnecting to its `Link`. */
-export function connectTo(
-  { host, port }: Host,
-  { redis, tls, database, username, password, timeout }: RedisSettings,
-  lost: (cause: unknown) => void,
-): Connection<RedisClient> {
-  // Hosted servers tell their customers apart by the name that TLS asks for.
-  const secure = tls && { tls, servername: /^[\d.]+$|:/.test(host) ? undefined : host }
-  const connectTimeout = Math.min(timeout, 2 ** 31 - 1)
-  const client = redis.createClient({
-    socket: { host, port, ...secure, connectTimeout, reconnectStrategy: false },
-    database,
-    username,
-    password,
+/** Creates a client with these options, in addition to those that name the server. */
+export type CreateClient = (host: Host, options: { socket: object }) => RedisClient
+
+/** Opens connections that leave waiting and reconnecting to their `Link`. */
+export function connectorOf(create: CreateClient, timeout: number): Connector {
+  const options = {
+    socket: { connectTimeout: Math.min(timeout, 2 ** 31 - 1), reconnectStrategy: false },
     RESP: 2,
     commandOptions: { timeout: undefined },
-  })
-  client.on('error', lost)
-  client.unref()
-  return { ready: client.connect().then(() => client), close: () => client.destroy() }
+  }
+  const forSubscribing: Connector['forSubscribing'] = (host, lost) => {
+    const client = create(host, options)
+    client.on('error', lost)
+    client.unref()
+    return { ready: client.connect().then(() => client), close: () => client.destroy() }
+  }
+  return {
+    forSubscribing,
+    forCommands(host, lost) {
+      const { ready, close } = forSubscribing(host, lost)
+      return { ready: ready.then((client) => senderOf(client, AS_BYTES)), close }
+    },
+  }
 }
 
-/** Strings in the reply are bytes. */
-export function send<T>(client: RedisClient, command: Array<string | Buffer>): Promise<T> {
-  return client.sendCommand(command, AS_BYTES) as Promise<T>
+export function senderOf(client: RedisClient, options: object): Send {
+  return <T>(command: Command) => client.sendCommand(command, options) as Promise<T>
 }

@@ -1,51 +1,83 @@
 import { ignore } from '../../basics/awaitable.js'
 import { randomId } from '../../basics/bytes.js'
+import { CacheError, closed } from '../../basics/errors.js'
 import { inBackground, startTimer } from '../../basics/time.js'
-import type { Change, ChangeListener, EntryChange } from '../backend.js'
+import type { ChangeListener } from '../backend.js'
 import { Link } from '../servers/link.js'
 import type { Host } from '../servers/location.js'
-import { connectTo, type RedisSettings } from './connection.js'
-import { fromFields, type Names, unescapeText } from './names.js'
+import { type LogTail, readLogTail } from './catch-up.js'
+import type { RedisSettings } from './connection.js'
+import { formatEcho, formatSender, type Message, parseMessages } from './messages.js'
+import type { Names, Part } from './names.js'
 import type { Nodes } from './nodes.js'
 
 const RETRY_AFTER = 250
 
+/** The subscription outlives its last listener by this long, as waiters for locks come and go. */
+const LINGER = 1000
+
 /** What a script needs to publish a message that this feed will know as its own. */
-export interface Sender {
+export interface Publisher {
   readonly channel: string
-  readonly origin: string
-  readonly serial: string
+  readonly sender: string
+  readonly slot: string
+  /** Where to publish if there are no changes. Set when the caller waits for the message. */
+  readonly echo: string | undefined
 }
 
-/**
- * Hears the changes that scripts publish. It subscribes when the store opens, because `watch` must
- * miss nothing from the moment that it returns.
- */
+interface Watcher {
+  readonly listener: ChangeListener
+  /** By `performance.now()`. */
+  readonly startedAt: number
+  /** For each slot, the time up to which changes are not reported. */
+  after: number[]
+}
+
+/** Reports the changes that scripts publish. It is subscribed only while somebody listens. */
 export class Feed {
   readonly #nodes: Nodes
   readonly #names: Names
+  readonly #clustered: boolean
+  readonly #report: (error: CacheError) => void
   readonly #link: Link<void>
-  readonly #origin = randomId()
+  readonly #origin = randomId().slice(-12)
   readonly #channel: string
-  readonly #listeners = new Set<ChangeListener>()
+  readonly #ownChannel: string
+  readonly #watchers = new Set<Watcher>()
   /** Who waits for which of our own messages. */
   readonly #waiting = new Map<string, () => void>()
+  /** For each slot, the time of the last change that a reply has shown. */
+  readonly #seen: number[] = []
+  /** The time of the last change that has been reported. */
+  #reported = 0
+  /** The messages that arrive while the log is being read. */
+  #held: Message[] | undefined
   #host: Host | undefined
   #serial = 0
   #subscribing: Promise<void> | undefined
   #subscribed = false
-  #retry: ReturnType<typeof setTimeout> | undefined
+  /** Whether the server was out of reach, so that even its log may lack changes. */
+  #interrupted = false
+  #timer: ReturnType<typeof setTimeout> | undefined
   #closed = false
 
-  constructor(settings: RedisSettings, nodes: Nodes, names: Names) {
+  constructor(
+    settings: RedisSettings,
+    nodes: Nodes,
+    names: Names,
+    report: (error: CacheError) => void,
+  ) {
     this.#nodes = nodes
     this.#names = names
+    this.#clustered = settings.clustered
+    this.#report = report
     this.#channel = names.channel(settings.database)
+    this.#ownChannel = `${this.#channel}:${this.#origin}`
     const channels = [this.#channel, this.#ownChannel]
     this.#link = new Link({
       ...settings,
       connect: (lost) => {
-        const { ready, close } = connectTo(this.#host as Host, settings, lost)
+        const { ready, close } = settings.connector.forSubscribing(this.#host as Host, lost)
         return { ready: ready.then((it) => it.subscribe(channels, this.#receive)), close }
       },
       onLost: () => this.#lose(),
@@ -53,44 +85,77 @@ export class Feed {
   }
 
   get hasListeners(): boolean {
-    return this.#listeners.size > 0
+    return this.#watchers.size > 0
   }
 
-  get #ownChannel(): string {
-    return `${this.#channel}:${this.#origin}`
+  listen(listener: ChangeListener, prompt: boolean): () => void {
+    const watcher = { listener, startedAt: performance.now(), after: [...this.#seen] }
+    if (!this.hasListeners) this.#interrupted = false
+    this.#watchers.add(watcher)
+    this.subscribe().catch((error) => prompt && !this.#closed && this.#report(error))
+    return () => {
+      if (this.#watchers.delete(watcher) && !this.hasListeners)
+        this.#reviewLater(prompt ? LINGER : 0)
+    }
   }
 
-  listen(listener: ChangeListener): () => void {
-    this.#listeners.add(listener)
-    if (!this.#subscribed) this.#retryLater()
-    return () => this.#listeners.delete(listener)
-  }
-
-  /** Subscribes if need be. What happened while nobody listened is reported as a `reset`. */
+  /** Subscribes if somebody listens. Changes that may have been missed are reported as a `reset`. */
   async subscribe(): Promise<void> {
-    if (this.#subscribed) return
+    if (this.#subscribed || !this.hasListeners) return
     this.#subscribing ??= this.#subscribe().finally(() => {
       this.#subscribing = undefined
+      this.#held = undefined
+      this.#interrupted = !this.#subscribed
+      this.#reviewLater()
     })
     await this.#subscribing
   }
 
+  /** Notes that a reply came after the change at `time`, which later listeners then do not get. */
+  saw(part: Part, time: number): void {
+    this.#seen[part.number] = time
+  }
+
   /**
-   * Runs a script that publishes, and waits for its message. A node's messages keep their order,
-   * so by then all earlier changes to the script's slot have been reported.
+   * Runs a script that publishes. While somebody listens, it waits for the message. A node's
+   * messages keep their order, so by then all earlier changes to the slot have been reported.
    */
-  async hear<T>(
-    audience: 'all' | 'self',
-    run: (sender: Sender) => Promise<T>,
-    published: (reply: T) => boolean = () => true,
-  ): Promise<T> {
-    await this.subscribe()
-    const serial = String(++this.#serial)
-    const channel = audience === 'all' ? this.#channel : this.#ownChannel
+  async publish<T>(part: Part, run: (publisher: Publisher) => Promise<[number, T]>): Promise<T> {
+    const [time, result] = await (this.hasListeners
+      ? this.#untilHeard(part, run)
+      : run(this.#publisher(part, '')))
+    if (time > 0) this.saw(part, time)
+    return result
+  }
+
+  /** Resolves once the changes to the slot of `part` up to its `last` have been reported. */
+  async drain(part: Part, last: number): Promise<void> {
+    // On a cluster the caller also learns that the subscription, which serves all slots, is alive.
+    if (!this.#clustered && this.#subscribed && last > 0 && last <= this.#reported) return
+    await this.#untilHeard(part, ({ sender }) =>
+      this.#nodes.request(part, (send) => send(['PUBLISH', this.#ownChannel, formatEcho(sender)])),
+    )
+  }
+
+  close(): Promise<void> {
+    this.#closed = true
+    clearTimeout(this.#timer)
+    return this.#link.close()
+  }
+
+  #publisher({ number }: Part, serial: string): Publisher {
+    const sender = formatSender(this.#origin, serial, number)
+    const echo = serial === '' ? undefined : this.#ownChannel
+    return { channel: this.#channel, sender, slot: `${number}`, echo }
+  }
+
+  async #untilHeard<T>(part: Part, run: (publisher: Publisher) => Promise<T>): Promise<T> {
+    if (!this.#subscribed) await this.subscribe()
+    const serial = (++this.#serial).toString(36)
     const heard = new Promise<void>((resolve) => this.#waiting.set(serial, resolve))
     try {
-      const reply = await run({ channel, origin: this.#origin, serial })
-      if (published(reply) && this.#subscribed && this.#waiting.has(serial)) {
+      const reply = await run(this.#publisher(part, serial))
+      if (this.#subscribed && this.#waiting.has(serial)) {
         // The script has run, so losing the subscription now is no failure of this call.
         await this.#link.run(() => heard).catch(ignore)
       }
@@ -100,64 +165,97 @@ export class Feed {
     }
   }
 
-  close(): Promise<void> {
-    this.#closed = true
-    clearTimeout(this.#retry)
-    return this.#link.close()
+  async #subscribe(): Promise<void> {
+    await this.#nodes.tryEach(async (node) => {
+      // If the server hangs, the connection for commands finds out, so only one timeout passes.
+      await node.link.run((send) => send(['PING']))
+      this.#host = node
+      this.#held = []
+      await this.#link.connect()
+    })
+    const tails = this.#interrupted ? undefined : await this.#readLogs()
+    const held = this.#held
+    this.#held = undefined
+    if (!held) throw new CacheError('UNAVAILABLE', 'The subscription to Redis broke. Try again.')
+    this.#subscribed = true
+    if (tails) this.#replay(tails)
+    else this.#reset()
+    for (const message of held) this.#deliver(message)
   }
 
-  async #subscribe(): Promise<void> {
-    await this.#nodes.tryEach((node) => {
-      this.#host = node
-      return this.#link.connect()
-    })
-    this.#subscribed = true
-    this.#tell({ type: 'reset' }, false)
+  /** Returns `undefined` if some changes since the first listener came cannot be read. */
+  async #readLogs(): Promise<LogTail[] | undefined> {
+    const [first] = this.#watchers
+    if (!first) return undefined
+    const reading = this.#names.everySlot.map((part) =>
+      readLogTail(this.#nodes, part, first.startedAt, first.after[part.number] ?? 0).catch(
+        // A node that is away must not fail the calls on other nodes' keys.
+        (error) => (this.#clustered ? undefined : Promise.reject(error)),
+      ),
+    )
+    const tails = await Promise.all(reading)
+    return tails.includes(undefined) ? undefined : (tails as LogTail[])
+  }
+
+  #replay(tails: LogTail[]): void {
+    const logged = tails.flatMap((tail) => tail.messages.map((message) => ({ tail, message })))
+    logged.sort((a, b) => a.message.time - b.message.time)
+    for (const watcher of this.#watchers) {
+      for (const { tail, message } of logged) {
+        if (message.time >= tail.serverTime(watcher.startedAt)) this.#tell(watcher, message)
+      }
+      const { after } = watcher
+      for (const { slot, last } of tails) after[slot] = Math.max(after[slot] ?? 0, last)
+    }
+    this.#reported = tails[0]?.last ?? 0
+  }
+
+  #reset(): void {
+    for (const watcher of this.#watchers) {
+      watcher.after = []
+      watcher.listener({ type: 'reset' }, false)
+    }
   }
 
   #lose(): void {
     this.#subscribed = false
+    this.#interrupted = true
+    this.#held = undefined
+    this.#reported = 0
     this.#waiting.clear()
-    this.#retryLater()
+    this.#reviewLater()
   }
 
-  #retryLater(): void {
-    clearTimeout(this.#retry)
-    if (this.#closed || !this.hasListeners) return
-    this.#retry = inBackground(startTimer(() => this.subscribe().catch(ignore), RETRY_AFTER))
-  }
-
-  readonly #receive = (message: string): void => {
-    // A message is a JSON array, and its origin comes right after the opening `["`.
-    const local = message.startsWith(this.#origin, 2)
-    if (!local && !this.hasListeners) return
-    let changes: Change[]
-    try {
-      const [, serial = '', ...fields]: string[] = JSON.parse(message)
-      if (local) {
-        this.#waiting.get(serial)?.()
-        this.#waiting.delete(serial)
-      }
-      changes = this.hasListeners ? this.#changesOf(fields) : []
-    } catch {
-      changes = [{ type: 'reset' }]
+  /** Subscribes again after a failure, or hangs up when nobody listens any more. */
+  #reviewLater(linger = LINGER): void {
+    clearTimeout(this.#timer)
+    if (this.#closed || this.#subscribed === this.hasListeners) return
+    const review = (): void => {
+      if (this.hasListeners) this.subscribe().catch(ignore)
+      else if (this.#subscribed) this.#link.drop(closed())
     }
-    for (const change of changes) this.#tell(change, local)
+    this.#timer = inBackground(startTimer(review, this.hasListeners ? RETRY_AFTER : linger))
   }
 
-  #changesOf(fields: string[]): Change[] {
-    return Array.from({ length: fields.length / 4 }, (_, at): Change => {
-      const [type, index = '', text = '', tagFields = ''] = fields.slice(at * 4, at * 4 + 4)
-      const collection = this.#names.collectionOf(index) as string
-      const key = unescapeText(text)
-      const tags = fromFields(tagFields)
-      if (type === 'purge') return { type: 'invalidate', collection, prefix: key, tag: tags[0] }
-      if (type === 'invalidate') return { type, collection, key }
-      return { type: type as EntryChange['type'], collection, key, tags }
-    })
+  readonly #receive = (text: string): void => {
+    const [message] = parseMessages(text)
+    if (!message) this.#reset()
+    else if (this.#held) this.#held.push(message)
+    else if (this.#subscribed) this.#deliver(message)
   }
 
-  #tell(change: Change, local: boolean): void {
-    for (const listener of this.#listeners) listener(change, local)
+  #deliver(message: Message): void {
+    const { time, origin, serial } = message
+    if (origin === this.#origin) {
+      this.#waiting.get(serial)?.()
+      this.#waiting.delete(serial)
+    }
+    if (time > 0) this.#reported = time
+    for (const watcher of this.#watchers) this.#tell(watcher, message)
+  }
+
+  #tell({ listener, after }: Watcher, { time, origin, slot, changes }: Message): void {
+    if (time <= (after[slot] ?? 0)) return
+    for (const change of changes) listener(change, origin === this.#origin)
   }
 }

@@ -3,14 +3,14 @@ import { CacheError, hasCode } from '../../basics/errors.js'
 import { sleep } from '../../basics/time.js'
 import { Link } from '../servers/link.js'
 import type { Host } from '../servers/location.js'
-import { connectTo, type RedisClient, type RedisSettings, send } from './connection.js'
+import type { Command, RedisSettings, Send } from './connection.js'
 import type { Part } from './names.js'
 import type { Script } from './scripts.js'
 
 const MAX_REDIRECTS = 8
 
 export interface Node extends Host {
-  readonly link: Link<RedisClient>
+  readonly link: Link<Send>
 }
 
 type SlotRange = [from: number, to: number, ...nodes: Array<[host: Buffer | null, port: number]>]
@@ -38,11 +38,11 @@ export class Nodes {
     const seed = await this.tryEach((node) => node.link.connect())
     const { clustered, label } = this.#settings
     // Not every user may ask, and then the first redirect tells.
-    const info = await seed.link.run((it) => send(it, ['INFO', 'cluster']).catch(ignore))
+    const info = await seed.link.run((send) => send(['INFO', 'cluster']).catch(ignore))
     const enabled = /cluster_enabled:(\d)/.exec(String(info))?.[1]
     if (enabled === (clustered ? '0' : '1')) throw wrongScheme(label, clustered)
     if (!clustered) return
-    const ranges = await seed.link.run((it) => send<SlotRange[]>(it, ['CLUSTER', 'SLOTS']))
+    const ranges = await seed.link.run((send) => send<SlotRange[]>(['CLUSTER', 'SLOTS']))
     for (const [, , ...nodes] of ranges) {
       for (const [host, port] of nodes) this.#node(String(host ?? '') || seed.host, port)
     }
@@ -66,22 +66,35 @@ export class Nodes {
     throw failure
   }
 
-  /** Runs a script on parts that share a slot. */
-  async run<T>(script: Script, parts: Part[], args: object, values: Buffer[] = []): Promise<T> {
-    const number = parts[0]?.number ?? 0
-    const rest = [
-      `${parts.length}`,
-      ...parts.map((it) => it.index),
-      JSON.stringify(args),
-      ...values,
-    ]
+  /** Runs a script on keys in the slot of `part`. */
+  run<T>(
+    script: Script,
+    part: Part,
+    keys: string[],
+    args: object,
+    values: Command = [],
+  ): Promise<T> {
+    const rest = [`${keys.length}`, ...keys, JSON.stringify(args), ...values]
+    return this.request(part, (send) =>
+      send<T>(['EVALSHA', script.sha, ...rest]).catch((error) =>
+        /^NOSCRIPT/.test(error?.message)
+          ? send<T>(['EVAL', script.source, ...rest])
+          : Promise.reject(error),
+      ),
+    )
+  }
+
+  /** Lets `request` send commands to the node that has `part`. It is repeated after a redirect. */
+  async request<T>({ number }: Part, request: (send: Send) => Promise<T>): Promise<T> {
     let node = this.#routes.get(number) ?? (await this.tryEach((it) => it.link.connect()))
     let asking = false
     for (let round = 0; ; round++) {
-      const reply = await this.#evaluate(node, script, rest, asking)
+      const reply = await node.link.run((send) =>
+        request(asking ? afterAsking(send) : send).catch((error) => this.#refused(node, error)),
+      )
       if (!(reply instanceof Redirect)) {
         if (!asking) this.#routes.set(number, node)
-        return reply as T
+        return reply
       }
       if (round === MAX_REDIRECTS) throw this.#unsettled()
       const [, kind, host, port] = /^(MOVED|ASK) \d+ (.*):(\d+)$/.exec(reply.reply) ?? []
@@ -91,14 +104,14 @@ export class Nodes {
     }
   }
 
-  /** The keys that match `pattern` on the nodes that scripts have run on. */
+  /** The keys that match `pattern` on the nodes that have answered a request. */
   async findKeys(pattern: string): Promise<string[]> {
     const found: string[] = []
     for (const { link } of new Set(this.#routes.values())) {
       let cursor = '0'
       do {
         const command = ['SCAN', cursor, 'MATCH', pattern, 'COUNT', '2000', 'TYPE', 'zset']
-        const [next, keys] = await link.run((it) => send<[Buffer, Buffer[]]>(it, command))
+        const [next, keys] = await link.run((send) => send<[Buffer, Buffer[]]>(command))
         found.push(...keys.map(String))
         cursor = String(next)
       } while (cursor !== '0')
@@ -110,31 +123,10 @@ export class Nodes {
     await Promise.all([...this.#nodes.values()].map(({ link }) => link.close()))
   }
 
-  #evaluate(
-    node: Node,
-    script: Script,
-    rest: Array<string | Buffer>,
-    asking: boolean,
-  ): Promise<unknown> {
-    return node.link.run((client) => {
-      const call = (command: string, body: string): Promise<unknown> => {
-        if (asking) send(client, ['ASKING']).catch(ignore)
-        return send(client, [command, body, ...rest])
-      }
-      return call('EVALSHA', script.sha)
-        .catch((error) =>
-          /^NOSCRIPT/.test(error?.message) ? call('EVAL', script.source) : Promise.reject(error),
-        )
-        .catch((error) => this.#refused(node, error))
-    })
-  }
-
   #refused(node: Node, cause: unknown): Redirect {
-    if (!(cause instanceof this.#settings.redis.ErrorReply)) throw cause
+    if (!(cause instanceof Error)) throw cause
     const { label, clustered } = this.#settings
-    if (/^(MOVED|ASK|TRYAGAIN|CROSSSLOT) |non local key/.test(cause.message)) {
-      // A script that met a moving slot half way may have written, and must not run twice.
-      if (clustered && /non local key/.test(cause.message)) throw this.#unsettled()
+    if (/^(MOVED|ASK|TRYAGAIN|CROSSSLOT) /.test(cause.message)) {
       if (clustered) return new Redirect(cause.message)
       throw wrongScheme(label, clustered)
     }
@@ -159,7 +151,8 @@ export class Nodes {
       port,
       link: new Link({
         ...settings,
-        connect: (lost) => connectTo({ host, port }, settings, lost),
+        connect: (lost) => settings.connector.forCommands({ host, port }, lost),
+        ping: (send) => send(['PING']),
         onLost: () => this.#distrust(node),
       }),
     }
@@ -174,9 +167,17 @@ export class Nodes {
   }
 }
 
+/** A node that is importing a slot serves only the command that follows `ASKING`. */
+function afterAsking(send: Send): Send {
+  return (command) => {
+    send(['ASKING']).catch(ignore)
+    return send(command)
+  }
+}
+
 function wrongScheme(label: string, clustered: boolean): CacheError {
-  const cure = clustered
-    ? 'no cluster. Open it as redis://'
+  const advice = clustered
+    ? 'not a cluster. Open it as redis://'
     : 'a cluster. Open it as redis+cluster://'
-  return new CacheError('INVALID_ARGUMENT', `${label} is ${cure}.`)
+  return new CacheError('INVALID_ARGUMENT', `${label} is ${advice}.`)
 }

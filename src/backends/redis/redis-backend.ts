@@ -1,7 +1,8 @@
+import { type Awaitable, after, all } from '../../basics/awaitable.js'
 import { compareText } from '../../basics/text.js'
 import {
+  type Address,
   type Backend,
-  type BackendOptions,
   type Batch,
   type Capability,
   type ChangeListener,
@@ -9,175 +10,184 @@ import {
   type Cursor,
   type EntryHead,
   NOTHING_EVICTED,
+  type Put,
   type Query,
   type Scan,
   type StoredEntry,
   type Usage,
 } from '../backend.js'
-import { damaged, unpack } from '../envelope.js'
-import { pinLimit, readRows } from '../fallbacks.js'
+import { damaged } from '../envelope.js'
+import { pinLimit } from '../fallbacks.js'
 import { mergeCursors } from '../shards/merge-cursors.js'
-import { commitBatch, type Redis } from './commit.js'
-import { escapeText, type Part, unescapeText } from './names.js'
-import { type Listed, type Listing, pagesOf } from './pages.js'
-import { ANNOUNCE, READ, REMOVE, toSelection } from './scripts.js'
+import { Batcher } from './batcher.js'
+import { addressesOf, commitBatch, commitPuts } from './commit.js'
+import { type Redis, runWriting } from './context.js'
+import { migrated } from './migration.js'
+import type { Part } from './names.js'
+import { cursorOf, usageOf } from './pages.js'
+import { DAMAGED, type Found, readEntries } from './reads.js'
+import { removeAll } from './removal.js'
+import { ANNOUNCE, toSelection } from './scripts.js'
 
 const ON_A_CLUSTER: Capability[] = ['storage', 'listing', 'purge', 'atomic', 'groups', 'watch']
+
+const committed = (): Committed => NOTHING_EVICTED
 
 /** Entries in Redis, on one server or a cluster. */
 export class RedisBackend implements Backend {
   readonly name: string
   readonly capabilities: readonly Capability[]
   readonly #redis: Redis
-  readonly #options: BackendOptions
+  readonly #gets = new Batcher((part: Part, keys: string[]) =>
+    readEntries(this.#redis, part, keys, false),
+  )
+  readonly #puts = new Batcher((part: Part, puts: Array<[Put, number]>) =>
+    commitPuts(this.#redis, part, puts),
+  )
 
-  constructor(redis: Redis, options: BackendOptions) {
+  constructor(redis: Redis) {
     this.#redis = redis
-    this.#options = options
     this.name = redis.clustered ? 'redis+cluster' : 'redis'
     this.capabilities = redis.clustered
       ? ON_A_CLUSTER
       : [...ON_A_CLUSTER, 'transactions', 'listingChecks']
   }
 
-  async get(collection: string, key: string): Promise<StoredEntry | undefined> {
-    return (await this.#read(collection, [key], false))[0]
+  get(collection: string, key: string): Awaitable<StoredEntry | undefined> {
+    return after(this.#partOf({ collection, key }), (part) =>
+      this.#gets.add(part, key, 0, (found, at) => this.#unlessDamaged(collection, key, found[at])),
+    )
   }
 
   async head(collection: string, key: string): Promise<EntryHead | undefined> {
-    return (await this.#read(collection, [key], true))[0]
+    const part = await this.#partOf({ collection, key })
+    const [found] = await readEntries(this.#redis, part, [key], true)
+    return this.#unlessDamaged(collection, key, found)
   }
 
-  getMany(collection: string, keys: readonly string[]): Promise<Array<StoredEntry | undefined>> {
-    return this.#read(collection, keys, false)
+  async getMany(
+    collection: string,
+    keys: readonly string[],
+  ): Promise<Array<StoredEntry | undefined>> {
+    const byPart = new Map<Part, string[]>()
+    for (const key of keys) {
+      const part = this.#redis.names.partOf({ collection, key })
+      if (!byPart.get(part)?.push(key)) byPart.set(part, [key])
+    }
+    const entries = new Map<string, StoredEntry | undefined>()
+    const reading = [...byPart].map(async ([part, group]) => {
+      const found = await readEntries(this.#redis, await migrated(this.#redis, part), group, false)
+      for (const [at, key] of group.entries()) {
+        entries.set(key, await this.#unlessDamaged(collection, key, found[at]))
+      }
+    })
+    await Promise.all(reading)
+    return keys.map((key) => entries.get(key))
   }
 
   scan(scan: Scan): Cursor {
     const cursors = this.#redis.names.partsOf(scan.collection).map((part): Cursor => {
-      const next = pagesOf(this.#redis.nodes, part, scan)
-      return async () =>
-        (await next())?.flatMap(({ key, detail }) => {
-          if (!scan.values) return [{ key }]
-          const entry = unpack(detail) ?? damaged(key, this.#options)
-          return entry ? [{ key, entry }] : []
-        })
+      let next: Cursor | undefined
+      return async () => {
+        next ??= cursorOf(this.#redis, await migrated(this.#redis, part), scan)
+        return next()
+      }
     })
     return cursors.length > 1 ? mergeCursors(cursors, scan) : (cursors[0] as Cursor)
   }
 
-  async commit(batch: Batch): Promise<Committed | undefined> {
-    return (await commitBatch(this.#redis, batch)) ? NOTHING_EVICTED : undefined
+  commit(batch: Batch): Awaitable<Committed | undefined> {
+    const { operations, checks, listings, invalidations, guard, now } = batch
+    const put = operations[0]
+    const conditional = guard || checks?.length || listings?.length || invalidations?.length
+    if (put?.type !== 'put' || operations.length > 1 || conditional) return this.#commitAlone(batch)
+    return after(this.#partOf(put), (part) =>
+      this.#puts.add(part, [put, now], put.entry.size, committed),
+    )
   }
 
   async purge(query: Query): Promise<string[]> {
-    const { nodes, names, feed } = this.#redis
-    await Promise.all(
-      names
-        .partsOf(query.collection)
-        .map((part) =>
-          feed.hear('all', (sender) =>
-            nodes.run(ANNOUNCE, [part], { ...toSelection(query), ...sender }),
-          ),
-        ),
+    await this.#onParts(query.collection, (part) =>
+      runWriting(this.#redis, ANNOUNCE, [part], [], toSelection(query)),
     )
-    return this.#remove(await pinLimit(this, query))
+    return this.#remove(await pinLimit(this, query), false)
   }
 
   async expire(query: Query): Promise<number> {
-    return (await this.#remove({ ...query, expired: true })).length
+    return (await this.#remove(query, true)).length
   }
 
-  async usage(collection: string, now: number): Promise<Usage> {
-    const usage = { entries: 0, bytes: 0 }
-    await this.#eachPage({ collection, prefix: '', now }, (page) => {
-      usage.entries += page.length
-      for (const { detail } of page) usage.bytes += Number(String(detail))
-    })
-    return usage
+  async count(query: Query): Promise<number> {
+    return Math.min((await this.#usage(query, false)).entries, query.limit ?? Infinity)
+  }
+
+  usage(collection: string, now: number): Promise<Usage> {
+    return this.#usage({ collection, prefix: '', now }, true)
   }
 
   async collections(now: number): Promise<string[]> {
     const { nodes, names } = this.#redis
-    // Reading nothing from every part finds all the nodes that have one.
-    await Promise.all(names.partsOf('default').map((it) => nodes.run(READ, [it], { keys: [] })))
+    // A request for every slot finds all the nodes that have a part.
+    await Promise.all(
+      names.everySlot.map((part) => nodes.request(part, (send) => send(['EXISTS', part.index]))),
+    )
     const indexes = await nodes.findKeys(names.indexPattern)
     const found: string[] = []
     for (const collection of new Set(indexes.flatMap((it) => names.collectionOf(it) ?? []))) {
-      const rows = await readRows(this, { collection, prefix: '', limit: 1, values: false, now })
-      if (rows.length > 0) found.push(collection)
+      if (await this.count({ collection, prefix: '', limit: 1, now })) found.push(collection)
     }
     return found.sort(compareText)
   }
 
-  watch(listener: ChangeListener): () => void {
-    return this.#redis.feed.listen(listener)
+  watch(listener: ChangeListener, prompt: boolean): () => void {
+    return this.#redis.feed.listen(listener, prompt)
   }
 
   async close(): Promise<void> {
     await Promise.all([this.#redis.feed.close(), this.#redis.nodes.close()])
   }
 
-  async #read(
+  #partOf(address: Address): Awaitable<Part> {
+    return migrated(this.#redis, this.#redis.names.partOf(address))
+  }
+
+  #onParts<T>(collection: string, work: (part: Part) => Promise<T>): Promise<T[]> {
+    const parts = this.#redis.names.partsOf(collection)
+    return Promise.all(parts.map(async (part) => work(await migrated(this.#redis, part))))
+  }
+
+  async #commitAlone(batch: Batch): Promise<Committed | undefined> {
+    const addresses = new Map(addressesOf(this.#redis, batch).map((it) => [it.collection, it]))
+    const parts = await all([...addresses.values()].map((it) => this.#partOf(it)))
+    return (await commitBatch(this.#redis, parts, batch)) ? NOTHING_EVICTED : undefined
+  }
+
+  #unlessDamaged(
     collection: string,
-    keys: readonly string[],
-    head: boolean,
-  ): Promise<Array<StoredEntry | undefined>> {
-    const byPart = new Map<number, { part: Part; keys: string[] }>()
-    for (const key of keys) {
-      const part = this.#redis.names.partOf({ collection, key })
-      const group = byPart.get(part.number) ?? { part, keys: [] }
-      byPart.set(part.number, group)
-      group.keys.push(key)
-    }
-    const found = new Map<string, StoredEntry | undefined>()
-    const reading = [...byPart.values()].map(async (group) => {
-      const records = await this.#readRecords(group.part, group.keys, head)
-      for (const [at, key] of group.keys.entries()) {
-        const record = records[at]
-        if (record) found.set(key, unpack(record) ?? (await this.#discard(collection, key)))
-      }
-    })
-    await Promise.all(reading)
-    return keys.map((key) => found.get(key))
+    key: string,
+    found: Found,
+  ): Awaitable<StoredEntry | undefined> {
+    return found === DAMAGED ? this.#discard(collection, key) : found
   }
 
-  #readRecords(part: Part, keys: string[], head: boolean): Promise<Array<Buffer | null>> {
-    const { nodes, feed } = this.#redis
-    const read = (sender?: object): Promise<Array<Buffer | null>> =>
-      nodes.run(READ, [part], { keys: keys.map(escapeText), head, ...sender })
-    // After a miss the caller may join a running load, and must know if that has been overtaken.
-    return feed.hasListeners ? feed.hear('self', read, (found) => found.includes(null)) : read()
-  }
-
-  /** A damaged record must go, or its row would fail every check that expects a miss. */
+  /** A damaged record must go, or it could fail every check that expects a miss. */
   async #discard(collection: string, key: string): Promise<undefined> {
-    damaged(key, this.#options)
-    if (this.#options.readOnly) return undefined
-    const operations = [{ type: 'delete', collection, key } as const]
-    // The store's clock is not known here, and by the epoch no other entry looks expired.
-    await commitBatch(this.#redis, { operations, now: 0 })
+    damaged(key, this.#redis.options)
+    if (this.#redis.options.readOnly) return undefined
+    // The store's clock is not known here, and at time 0 no entry looks expired.
+    await this.#commitAlone({ operations: [{ type: 'delete', collection, key }], now: 0 })
     return undefined
   }
 
-  async #remove(listing: Listing): Promise<string[]> {
-    const { nodes, feed } = this.#redis
-    const args = { ...toSelection(listing), expired: listing.expired }
-    const removed: string[] = []
-    await this.#eachPage(listing, async (page, part) => {
-      const keys = page.map(({ key }) => escapeText(key))
-      const gone = await feed.hear('all', (sender) =>
-        nodes.run<Buffer[]>(REMOVE, [part], { ...args, ...sender, keys }),
-      )
-      for (const key of gone) removed.push(unescapeText(String(key)))
-    })
-    return removed
+  async #remove(query: Query, dead: boolean): Promise<string[]> {
+    const removing = (part: Part) => removeAll(this.#redis, part, query, dead)
+    return (await this.#onParts(query.collection, removing)).flat()
   }
 
-  async #eachPage(listing: Listing, visit: (page: Listed[], part: Part) => unknown): Promise<void> {
-    const walking = this.#redis.names.partsOf(listing.collection).map(async (part) => {
-      const next = pagesOf(this.#redis.nodes, part, listing)
-      for (let page = await next(); page; page = await next()) await visit(page, part)
+  async #usage(query: Query, sizes: boolean): Promise<Usage> {
+    const adding = (part: Part) => usageOf(this.#redis, part, query, sizes)
+    return (await this.#onParts(query.collection, adding)).reduce((sum, it) => {
+      return { entries: sum.entries + it.entries, bytes: sum.bytes + it.bytes }
     })
-    await Promise.all(walking)
   }
 }

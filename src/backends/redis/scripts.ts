@@ -1,19 +1,27 @@
 /**
- * All that touches stored data, as Lua. Each script takes indexes as its KEYS, and its other
- * arguments as JSON in ARGV[1]. Numbers travel as text, since cjson keeps only 14 digits.
+ * The Lua scripts. Each declares every key that it touches in KEYS, and takes its other arguments
+ * as JSON in ARGV[1]. Large numbers travel as text, since Lua prints only 14 digits.
  *
  * An index is one sorted set, ordered by bytes, with three kinds of member:
  *
- *   k key \0 stamp \0 expiry \0 size \0 (tag \0)*    the row of an entry
- *   t tag \0 key                                     for each of its tags
- *   x deadline key                                   if it expires
+ *   ! epoch lasting : earliest : deadline     the header
+ *   k key \0 \0 expiry \0 size \0 (tag \0)*   the row of an entry. Layout 1 has a stamp in the gap
+ *   t tag \0 key                              for each of its tags
  *
- * An entry counts only while its row is there. So if Redis evicts an index for want of memory, it
- * leaves no entry that `clear` or `evict` would miss.
+ * The epoch is drawn when the index is created, and an entry counts only if its record starts with
+ * it. So if Redis evicts an index, it leaves no entry that `clear` or `evict` would miss. `lasting`
+ * counts the entries without expiry. When there are none, the index expires at `deadline`.
+ * No row expires before `earliest`.
  */
 import { createHash } from 'node:crypto'
 import type { Query } from '../backend.js'
 import { escapeText } from './names.js'
+
+/** Milliseconds for which the change log outlives its last message. */
+export const LOG_LIFETIME = 3_600_000
+
+/** The change log is cut to half of this when it grows beyond it. */
+const LOG_BYTES = 256 * 1024
 
 export interface Script {
   readonly source: string
@@ -26,112 +34,208 @@ export function toSelection({ prefix, tag, now }: Query): object {
 }
 
 const PRELUDE = String.raw`
-local args = cjson.decode(ARGV[1])
+local call, args = redis.call, cjson.decode(ARGV[1])
 local now = tonumber(args.now)
-local message = { args.origin, args.serial }
 
-local function entry(index, key) return string.sub(index, 1, -6) .. 'entry:' .. key end
-local function claims(index) return string.sub(index, 1, -6) .. 'claims' end
-local function deadline(time) return string.format('x%016.0f', math.max(time, 0)) end
+-- Returns key, expiry, size and tags.
+local function parse(row) return string.match(row, '^k(%Z*)%z%Z*%z(%Z*)%z(%Z*)%z(.*)') end
+local function expired(expiry) return expiry ~= '' and now and tonumber(expiry) <= now end
 
-local function range(index, from, to, count)
-  return redis.call('ZRANGEBYLEX', index, from, to, 'LIMIT', 0, count)
-end
-
-local function parse(member)
-  local key, stamp, expiry, size, tags = string.match(member, '^k(%Z*)%z(%Z*)%z(%Z*)%z(%Z*)%z(.*)')
-  return { member = member, key = key, stamp = stamp, expiry = tonumber(expiry), size = size, tags = tags }
+-- Returns the header, epoch, lasting, earliest and deadline, or nothing.
+local function header(index)
+  return string.match(call('ZRANGE', index, '0', '0')[1] or '', '^(!(......)(%d+):(.+):(%d+))$')
 end
 
 local function find(index, key)
-  local member = range(index, '[k' .. key .. '\0', '(k' .. key .. '\1', 1)[1]
-  return member and parse(member)
+  return call('ZRANGEBYLEX', index, '[k' .. key .. '\0', '(k' .. key .. '\1', 'LIMIT', '0', '1')[1]
 end
+`
 
-local function exists(index, row) return redis.call('EXISTS', entry(index, row.key)) == 1 end
-local function live(index, row) return (not row.expiry or row.expiry > now) and exists(index, row) end
-
-local function selected(index, row, query)
-  if query.expired then return not live(index, row) end
-  if query.tag and not string.find('\0' .. row.tags, '\0' .. query.tag .. '\0', 1, true) then return false end
-  return live(index, row)
-end
-
--- Visits the rows that a query selects among the next members. Gives the last member that it
--- looked at, unless it came to the end.
-local function walk(index, query, count, visit)
+const LISTING = String.raw`
+local function bounds(query)
   local section = query.tag and 't' .. query.tag .. '\0' or 'k'
-  local low, high = '[' .. section .. query.prefix, '(' .. section .. query.prefix .. '\255'
+  return '[' .. section .. query.prefix, '(' .. section .. query.prefix .. '\255', section
+end
+
+-- Visits the unexpired rows that a query selects among the next members, until visit returns true.
+-- Returns the last member that it looked at, unless it came to the end.
+local function walk(index, query, count, visit)
+  local low, high, section = bounds(query)
   local past = query.after and '(' .. query.after
   local members = query.reverse
-    and redis.call('ZREVRANGEBYLEX', index, past or high, low, 'LIMIT', 0, count)
-    or range(index, past or low, high, count)
-  for _, member in ipairs(members) do
-    local row
-    if query.tag then row = find(index, string.sub(member, #section + 1)) else row = parse(member) end
-    if row and selected(index, row, query) and visit(row) then return member end
+    and call('ZREVRANGEBYLEX', index, past or high, low, 'LIMIT', 0, count)
+    or call('ZRANGEBYLEX', index, past or low, high, 'LIMIT', 0, count)
+  for i = 1, #members do
+    local row = members[i]
+    if query.tag then row = find(index, string.sub(row, #section + 1)) end
+    if row then
+      local key, expiry, size = parse(row)
+      if not expired(expiry) and visit(key, size) then return members[i] end
+    end
   end
   return #members == count and members[count]
 end
 
 local function census(index, query)
   local keys = {}
-  walk(index, query, -1, function(row) keys[#keys + 1] = row.key end)
-  return redis.sha1hex(#keys .. '\0' .. table.concat(keys, '\0')), keys
+  walk(index, query, -1, function(key) keys[#keys + 1] = key .. '\0' end)
+  return table.concat(keys)
+end
+`
+
+/** KEYS are the index, the time of the last change, and entries. */
+const READING = String.raw`
+local function read()
+  local reply = { select(2, header(KEYS[1])) or false, call('GET', KEYS[2]) }
+  for i = 3, #KEYS do
+    local record = call('GET', KEYS[i])
+    if args.layout1 and not find(KEYS[1], string.sub(KEYS[i], #args.layout1 + 1)) then record = false end
+    if record and args.head then record = string.sub(record, 1, string.find(record, '\n', 1, true) or 0) end
+    reply[i] = record
+  end
+  return reply
+end
+`
+
+/**
+ * KEYS are the log, the time of the last change, the index, the epoch and the claims of each of
+ * `args.collections`, and then entries. `messages.ts` has the format of the log.
+ */
+const WRITING = String.raw`
+local clock = call('TIME')
+local time = clock[1] * 1000000 + clock[2]
+local firstEntry = 3 * #args.collections + 2
+local indexes, changes, noted = {}, {}
+
+local function digits(number) return string.format('%.0f', number) end
+
+local function open(at)
+  if indexes[at] then return indexes[at] end
+  local text, epoch, lasting, earliest, deadline = header(KEYS[3 * at])
+  local index = {
+    name = KEYS[3 * at], copy = KEYS[3 * at + 1], claims = KEYS[3 * at + 2],
+    collection = args.collections[at], header = text, epoch = epoch or args.epoch,
+    lasting = tonumber(lasting) or 0, earliest = tonumber(earliest) or 9e15,
+    deadline = tonumber(deadline) or 0, added = {}, removed = {}, pending = {},
+  }
+  -- If Redis has evicted the index, this is where its entries stop counting.
+  if not text and call('EXISTS', index.copy) == 1 then call('UNLINK', index.copy) end
+  indexes[at] = index
+  return index
 end
 
-local function note(...)
-  for _, field in ipairs({ ... }) do message[#message + 1] = field end
+-- Members are added and removed many at a time.
+local function flush(index)
+  if #index.removed > 0 then call('ZREM', index.name, unpack(index.removed)) end
+  if #index.added > 0 then call('ZADD', index.name, unpack(index.added)) end
+  index.added, index.removed, index.pending = {}, {}, {}
+end
+
+-- The row of a key that is about to change.
+local function rowOf(index, key)
+  if index.pending[key] then flush(index) end
+  return find(index.name, key)
+end
+
+local function queue(index, member, step)
+  local members = step > 0 and index.added or index.removed
+  local count = #members
+  if step > 0 then members[count + 1], members[count + 2] = '0', member else members[count + 1] = member end
+  if count > 1000 then flush(index) end
+end
+
+local function note(index, type, key, tags)
+  if noted ~= index then changes[#changes + 1] = '\1c' .. index.collection .. '\0' end
+  noted = index
+  changes[#changes + 1] = '\1' .. type .. key .. '\0' .. tags
 end
 
 local function announce(index, query)
-  redis.call('UNLINK', claims(index))
-  note('purge', index, query.prefix, query.tag and query.tag .. '\0' or '')
+  call('UNLINK', index.claims)
+  note(index, 'p', query.prefix, query.tag and query.tag .. '\0' or '')
 end
 
-local function publish() redis.call('PUBLISH', args.channel, cjson.encode(message)) end
-`
-
-const WRITING = String.raw`
-local function eachMember(row, visit)
-  visit(row.member)
-  if row.expiry then visit(deadline(math.ceil(row.expiry)) .. row.key) end
-  for tag in string.gmatch(row.tags, '(%Z*)%z') do visit('t' .. tag .. '\0' .. row.key) end
-end
-
-local function unlist(index, row)
-  eachMember(row, function(member) redis.call('ZREM', index, member) end)
-end
-
-local function remove(index, row, why)
-  redis.call('UNLINK', entry(index, row.key))
-  unlist(index, row)
-  note(why, index, row.key, row.tags)
-end
-
--- Redis drops entries by itself, when they expire or memory is short, and leaves their rows.
-local function sweep(index, count)
-  for _, member in ipairs(range(index, '[x', '(' .. deadline(math.floor(now) + 1), count)) do
-    local row = find(index, string.sub(member, 18))
-    if row then remove(index, row, 'expire') end
+-- Adds a row and its tags to an index, or with a step of -1 removes them. Returns the tags.
+local function list(index, row, step)
+  local key, expiry, _, tags = parse(row)
+  queue(index, row, step)
+  if tags ~= '' then
+    for tag in string.gmatch(tags, '%Z*%z') do queue(index, 't' .. tag .. key, step) end
   end
-  local rows = redis.call('ZLEXCOUNT', index, '[k', '(l')
-  local from = math.floor(args.random * rows)
-  for _, member in ipairs(redis.call('ZRANGE', index, from, math.min(from + count / 4, rows - 1))) do
-    local row = parse(member)
-    if not exists(index, row) then remove(index, row, row.expiry and 'expire' or 'evict') end
+  index.pending[key] = true
+  if expiry == '' then index.lasting, index.changed = index.lasting + step, true
+  elseif step > 0 and tonumber(expiry) < index.earliest then
+    index.earliest, index.changed = math.floor(expiry), true
   end
+  return tags
 end
 
--- An index outlives its last entry by a second, so an abandoned collection leaves nothing behind.
+local function put(index, name, key, row, record, ttl)
+  -- A full server refuses only a script's first write, so that has to be the one that takes room.
+  if ttl then call('SET', name, index.epoch .. record, 'PX', ttl)
+  else call('SET', name, index.epoch .. record) end
+  local old = rowOf(index, key)
+  if old then list(index, old, -1) end
+  if ttl and time / 1000 + ttl + 100 > index.deadline then
+    -- The margin spares most writes from moving the deadline.
+    index.deadline, index.changed = time / 1000 + ttl * 1.05 + 1000, true
+  end
+  note(index, 's', key, list(index, row, 1))
+end
+
+local function remove(index, name, key, row, why)
+  call('UNLINK', name)
+  index.shrunk = true
+  note(index, why, key, list(index, row, -1))
+end
+
 local function settle(index)
-  local expiring = redis.call('ZLEXCOUNT', index, '[x', '(y')
-  if expiring == 0 or expiring < redis.call('ZLEXCOUNT', index, '[k', '(l') then
-    return redis.call('PERSIST', index)
+  flush(index)
+  if index.shrunk and call('ZCARD', index.name) <= (index.header and 1 or 0) then
+    return call('UNLINK', index.name, index.copy)
   end
-  local last = tonumber(string.sub(redis.call('ZRANGE', index, -1, -1)[1], 2, 17))
-  local ttl = math.max(math.max(last - now, 0) + 1000, redis.call('PTTL', index))
-  redis.call('PEXPIRE', index, string.format('%.0f', ttl))
+  if not index.changed then return end
+  local deadline = digits(index.deadline)
+  local text = '!' .. index.epoch .. index.lasting .. ':' .. digits(index.earliest) .. ':' .. deadline
+  if text == index.header then return end
+  call('ZADD', index.name, '0', text)
+  if index.header then call('ZREM', index.name, index.header) end
+  call('SET', index.copy, index.epoch)
+  if index.lasting > 0 then return call('PERSIST', index.name) end
+  call('PEXPIREAT', index.name, deadline)
+  call('PEXPIREAT', index.copy, deadline)
+end
+
+local function gap(upTo) return '\1m' .. upTo .. '\0\0\0' .. args.slot .. '\0\1r' end
+
+local function log()
+  local at = digits(time)
+  local previous = call('SET', KEYS[2], at, 'PX', '${LOG_LIFETIME}', 'GET')
+  if (tonumber(previous) or 0) >= time then
+    at = digits(previous + 1)
+    call('SET', KEYS[2], at, 'PX', '${LOG_LIFETIME}')
+  end
+  local message = '\1m' .. at .. args.sender .. table.concat(changes)
+  local length = call('APPEND', KEYS[1], message)
+  if length > ${LOG_BYTES} then
+    local tail = call('GETRANGE', KEYS[1], -${LOG_BYTES / 2}, -1)
+    local from, _, first = string.find(tail, '\1m(%d+)')
+    call('SET', KEYS[1], gap(first or at) .. (from and string.sub(tail, from) or ''))
+  elseif length == #message and previous then
+    -- Redis has evicted the log.
+    call('SET', KEYS[1], gap(previous) .. message)
+  end
+  call('PEXPIRE', KEYS[1], '${LOG_LIFETIME}')
+  call('PUBLISH', args.channel, message)
+  return tonumber(at)
+end
+
+-- Returns the time of the changes, or 0 if there were none, and the result.
+local function finish(result)
+  for _, index in pairs(indexes) do settle(index) end
+  if #changes > 0 then return { log(), result } end
+  if args.echo then call('PUBLISH', args.echo, '\1m0' .. args.sender) end
+  return { 0, result }
 end
 `
 
@@ -140,115 +244,177 @@ function script(...parts: string[]): Script {
   return { source, sha: createHash('sha1').update(source).digest('hex') }
 }
 
-/** Gives the records of `keys`, or their first lines. After a miss, it publishes if it has a channel. */
-export const READ: Script = script(String.raw`
-local found, missed = {}, false
-for i, key in ipairs(args.keys) do
-  local record = find(KEYS[1], key) and redis.call('GET', entry(KEYS[1], key))
-  if record and args.head then record = string.sub(record, 1, string.find(record, '\n', 1, true) or 0) end
-  found[i] = record or false
-  missed = missed or not record
-end
-if missed and args.channel then publish() end
-return found
-`)
+/** Returns the epoch of the index, the time of the last change, and records or their first lines. */
+export const READ: Script = script(READING, 'return read()')
 
-/** Gives where to go on from, then the key and the size or the record of each row of a page. */
-export const LIST: Script = script(`
-local page, bytes = { false }, 0
-page[1] = walk(KEYS[1], args, args.count, function(row)
-  local detail = args.values and redis.call('GET', entry(KEYS[1], row.key)) or row.size
-  page[#page + 1] = row.key
-  page[#page + 1] = detail
-  bytes = bytes + #row.key + #detail
+/** Returns where to continue, the keys of a page, and what `READ` would at that instant. */
+export const LIST: Script = script(
+  LISTING,
+  READING,
+  String.raw`
+local keys, bytes = {}, 0
+local last = walk(KEYS[1], args, args.count, function(key, size)
+  keys[#keys + 1] = key .. '\0'
+  bytes = bytes + (args.head and #key or size)
   return bytes > args.bytes
 end)
-return page
-`)
-
-/** Gives a digest of the keys that a query selects, and the keys. */
-export const CENSUS: Script = script('return { census(KEYS[1], args) }')
-
-/** Gives for each key a token that lasts until the key changes or its collection is purged. */
-export const CLAIM: Script = script(`
-local tokens = {}
-for i, it in ipairs(args.keys) do
-  local name = claims(KEYS[it.at])
-  redis.call('HSETNX', name, it.key, args.origin .. args.serial)
-  if redis.call('PTTL', name) < 0 then redis.call('PEXPIRE', name, 10000) end
-  tokens[i] = redis.call('HGET', name, it.key)
-end
-publish()
-return tokens
-`)
-
-/** Gives 1, or 0 if a check or a listing does not hold, or -1 if a claim has lapsed. */
-export const COMMIT: Script = script(
-  WRITING,
-  `
-for _, it in ipairs(args.checks) do
-  local row = find(KEYS[it.at], it.key)
-  if (row and exists(KEYS[it.at], row) and row.stamp or '') ~= it.stamp then return 0 end
-end
-for _, it in ipairs(args.listings) do
-  if census(KEYS[it.at], it) ~= it.digest then return 0 end
-end
-for _, it in ipairs(args.operations) do
-  if it.claim and redis.call('HGET', claims(KEYS[it.at]), it.key) ~= it.claim then return -1 end
-end
-
-for _, it in ipairs(args.invalidations) do announce(KEYS[it.at], it) end
-local written = {}
-for i, it in ipairs(args.operations) do
-  local index = KEYS[it.at]
-  local old = find(index, it.key)
-  if it.row then
-    -- A full server refuses only a script's first write, so that has to be the one that takes room.
-    if it.ttl then redis.call('SET', entry(index, it.key), ARGV[i + 1], 'PX', it.ttl)
-    else redis.call('SET', entry(index, it.key), ARGV[i + 1]) end
-    if old then unlist(index, old) end
-    local row = parse(it.row)
-    eachMember(row, function(member) redis.call('ZADD', index, 0, member) end)
-    note('set', index, it.key, row.tags)
-  elseif old and live(index, old) then
-    remove(index, old, 'delete')
-  else
-    if old then remove(index, old, 'expire') end
-    note('invalidate', index, it.key, '')
-  end
-  redis.call('HDEL', claims(index), it.key)
-  written[index] = (written[index] or 0) + (it.row and 1 or 0)
-end
-for index, puts in pairs(written) do
-  if puts > 0 then sweep(index, math.min(puts * 8, 4096)) end
-  settle(index)
-end
-publish()
-return 1
+return { last, table.concat(keys), read() }
 `,
 )
 
-/** Tells watchers that what a query selects is about to go. */
-export const ANNOUNCE: Script = script(`
-announce(KEYS[1], args)
-publish()
-return 1
+/** Returns where to continue, and the number of rows in a page, with `args.sizes` their size too. */
+export const COUNT: Script = script(
+  LISTING,
+  `
+local earliest = select(4, header(KEYS[1]))
+if not args.sizes and not args.after and earliest and now < tonumber(earliest) then
+  local low, high = bounds(args)
+  return { false, call('ZLEXCOUNT', KEYS[1], low, high), 0 }
+end
+local entries, bytes = 0, 0
+local last = walk(KEYS[1], args, args.count, function(_, size)
+  entries, bytes = entries + 1, bytes + size
+end)
+return { last, entries, bytes }
+`,
+)
+
+/** Returns a digest of the keys that a query selects, and the keys. */
+export const CENSUS: Script = script(
+  LISTING,
+  'local keys = census(KEYS[1], args) return { redis.sha1hex(keys), keys }',
+)
+
+/** Returns the keys of a random run of rows, and how many of them have expired. */
+export const SAMPLE: Script = script(String.raw`
+local rows = call('ZLEXCOUNT', KEYS[1], '[k', '(l')
+local from = math.floor(args.random * math.ceil(rows / args.count)) * args.count + 1
+local keys, dead = {}, 0
+for i, row in ipairs(call('ZRANGE', KEYS[1], from, math.min(from + args.count - 1, rows))) do
+  local key, expiry = parse(row)
+  keys[i] = key .. '\0'
+  if expired(expiry) then dead = dead + 1 end
+end
+return { table.concat(keys), dead }
 `)
 
-/** Removes those of `keys` that the query still selects, and gives them. */
-export const REMOVE: Script = script(
+/** Returns the time of the last change, and the messages in the log after `args.since`. */
+export const CATCH_UP: Script = script(String.raw`
+local last, since = tonumber(call('GET', KEYS[2])) or 0, tonumber(args.since)
+if last <= since then return { last, '' } end
+local log = call('GET', KEYS[1])
+for from, time in string.gmatch(log or '', '()\1m(%d+)') do
+  if tonumber(time) > since then return { last, string.sub(log, from) } end
+end
+return { last, false }
+`)
+
+/** Returns for each key a token that lasts until the key changes or its collection is purged. */
+export const CLAIM: Script = script(
   WRITING,
   `
-local removed = {}
-for _, key in ipairs(args.keys) do
-  local row = find(KEYS[1], key)
-  if row and selected(KEYS[1], row, args) then
-    remove(KEYS[1], row, args.expired and 'expire' or 'delete')
-    removed[#removed + 1] = key
+local tokens = {}
+for i, it in ipairs(args.operations) do
+  local claims = KEYS[3 * it[1] + 2]
+  call('HSETNX', claims, it[2], args.epoch .. digits(time))
+  if call('PTTL', claims) < 0 then call('PEXPIRE', claims, 10000) end
+  tokens[i] = call('HGET', claims, it[2])
+end
+return finish(tokens)
+`,
+)
+
+/**
+ * Returns 1, or 0 if a check or a listing does not hold, or -1 if a claim has lapsed. An operation
+ * is `[collection's number, key, row, ttl]`, without a row for a delete.
+ */
+export const COMMIT: Script = script(
+  LISTING,
+  WRITING,
+  `
+local operations = args.operations
+for i, it in ipairs(args.checks or {}) do
+  local index, head = open(it.at), call('GETRANGE', KEYS[firstEntry + #operations + i], '0', '127')
+  local stamp = string.match(head, '^' .. index.epoch .. '([^,]*),')
+  if it.layout1 then stamp = find(index.name, it.key) and string.match(head, '"stamp":([^,]*)') end
+  if (stamp or '') ~= it.stamp then return finish(0) end
+end
+for _, it in ipairs(args.listings or {}) do
+  if redis.sha1hex(census(open(it.at).name, it)) ~= it.digest then return finish(0) end
+end
+for i, claim in ipairs(args.claims or {}) do
+  local it = operations[i]
+  if call('HGET', open(it[1]).claims, it[2]) ~= claim then return finish(-1) end
+end
+
+for _, it in ipairs(args.invalidations or {}) do announce(open(it.at), it) end
+for i, it in ipairs(operations) do
+  local index, name, key = open(it[1]), KEYS[firstEntry + i], it[2]
+  if it[3] then
+    put(index, name, key, it[3], ARGV[i + 1], it[4])
+  else
+    local row = rowOf(index, key)
+    local live = call('UNLINK', name) == 1 and row and not expired((select(2, parse(row))))
+    if row then remove(index, name, key, row, live and 'd' or 'x') end
+    if not live then note(index, 'i', key, '') end
+  end
+  index.claimed = index.claimed or call('EXISTS', index.claims)
+  if index.claimed == 1 then call('HDEL', index.claims, key) end
+end
+return finish(1)
+`,
+)
+
+/** Tells watchers that what a query selects is about to be removed. */
+export const ANNOUNCE: Script = script(WRITING, 'announce(open(1), args) return finish(1)')
+
+/**
+ * Removes those of `args.keys` that the query still selects, and returns them. With `args.dead` it
+ * removes those that have expired, or that Redis has evicted.
+ */
+export const REMOVE: Script = script(
+  WRITING,
+  String.raw`
+local index, removed = open(1), {}
+for i, key in ipairs(args.keys) do
+  local name, row = KEYS[firstEntry + i], rowOf(index, key)
+  if row then
+    local _, expiry, _, tags = parse(row)
+    local dead = expired(expiry) or call('EXISTS', name) == 0
+    local tagged = not args.tag or string.find('\0' .. tags, '\0' .. args.tag .. '\0', 1, true)
+    if args.dead and dead or not args.dead and not dead and tagged then
+      remove(index, name, key, row, not dead and 'd' or expiry == '' and 'e' or 'x')
+      removed[#removed + 1] = key .. '\0'
+    end
   end
 end
-settle(KEYS[1])
-publish()
-return removed
+return finish(table.concat(removed))
+`,
+)
+
+/**
+ * Moves entries from layout 1, whose index is the last of KEYS. Each entry has two KEYS, the old
+ * and the new. A row that has changed or gone since the caller read it is left alone.
+ */
+export const MIGRATE: Script = script(
+  WRITING,
+  `
+local index, oldIndex = open(1), KEYS[#KEYS]
+for i, it in ipairs(args.entries) do
+  local oldName, name = KEYS[firstEntry + 2 * i - 1], KEYS[firstEntry + 2 * i]
+  if call('ZREM', oldIndex, it.old) == 1 then
+    local key, ttl = parse(it.old), call('PTTL', oldName)
+    call('UNLINK', oldName)
+    local rival = string.match(call('GETRANGE', name, '0', '127'), '^' .. index.epoch .. '([^,]*),')
+    if it.row and ttl ~= -2 and (rival or '') == it.replaces then
+      local expires = select(2, parse(it.row)) ~= ''
+      put(index, name, key, it.row, ARGV[i + 1], expires and digits(ttl < 0 and 8.64e15 or math.max(ttl, 1)))
+    end
+  end
+end
+if call('ZLEXCOUNT', oldIndex, '[k', '(l') == 0 then call('UNLINK', oldIndex) end
+-- The entries are the same as before, so watchers hear only of those that replace another.
+if not args.replacing then changes = {} end
+return finish(1)
 `,
 )
