@@ -9,8 +9,9 @@ import { browserSections } from './browser/sections.js'
 import { chart } from './chart.js'
 import { nodeSections } from './node/sections.js'
 import { note, printSummary, settings, speeds } from './report.js'
+import { serverSections } from './servers/sections.js'
 
-const sections = { ...nodeSections, ...browserSections }
+const sections = { ...nodeSections, ...serverSections, ...browserSections }
 const { values, positionals } = parseArgs({
   options: { chart: { type: 'boolean' }, scale: { type: 'string', default: '1' } },
   allowPositionals: true,
