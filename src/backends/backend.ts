@@ -2,9 +2,9 @@ import type { Awaitable } from '../basics/awaitable.js'
 import type { CacheError } from '../basics/errors.js'
 import { isReserved } from './reserved-names.js'
 
-/** What a backend can do. A call that needs a missing one fails with `UNSUPPORTED`. */
+/** What a backend can do. A call that needs a missing capability throws `UNSUPPORTED`. */
 export type Capability =
-  /** Keeps what it is given. */
+  /** Stores the entries that are written to it. */
   | 'storage'
   /** `scan` works, so keys can be listed, counted and filtered. */
   | 'listing'
@@ -12,9 +12,9 @@ export type Capability =
   | 'purge'
   /** A commit on one key honours its check. */
   | 'atomic'
-  /** A commit on several keys of one {@link placement} is all or nothing. */
+  /** A commit on several keys of one {@link placement} is atomic. */
   | 'groups'
-  /** A commit on any keys is all or nothing. */
+  /** A commit on any keys is atomic. */
   | 'transactions'
   /** A commit honours `Batch.listings`, so a transaction may list keys. */
   | 'listingChecks'
@@ -27,7 +27,7 @@ export type Capability =
   /** Has `snapshot` and `restore`. */
   | 'snapshot'
 
-/** All of an entry but its value. */
+/** An entry without its value. */
 export interface EntryHead {
   /** Epoch milliseconds, or `null` for never. The entry is expired from this instant on. */
   readonly expiresAt: number | null
@@ -39,7 +39,7 @@ export interface EntryHead {
   readonly tags: readonly string[]
 }
 
-/** An entry as a backend keeps it. Every member must come back as it went in. */
+/** An entry as a backend stores it. Every property must be returned unchanged. */
 export interface StoredEntry extends EntryHead {
   /** How `value` is encoded: an integer from 0 to 255. */
   readonly format: number
@@ -81,23 +81,23 @@ export interface Check extends Address {
   readonly stamp: number | null
 }
 
-/** Operations to make in order, all or none, provided that every condition holds. */
+/** Operations to apply in order and atomically, provided that every condition holds. */
 export interface Batch {
   /** May be empty, to test the conditions alone. */
   readonly operations: readonly Operation[]
   readonly checks?: readonly Check[] | undefined
   /** Each holds when its query still finds as many keys. The keys themselves are in `checks`. */
   readonly listings?: ReadonlyArray<{ query: Query; count: number }> | undefined
-  /** For a backend with `listingChecks` to tell watchers of, if the batch is made. */
+  /** What a backend with `listingChecks` reports to watchers, if the batch is committed. */
   readonly invalidations?: readonly Invalidation[] | undefined
-  /** A last condition. A backend that can should ask it after reporting all earlier changes. */
+  /** A last condition. If possible, call it after reporting all earlier changes. */
   readonly guard?: (() => boolean) | undefined
   /** The time by the store's clock. */
   readonly now: number
 }
 
 export interface Committed {
-  /** The live entries that had to go to make room. */
+  /** The live entries that were evicted to make room. */
   readonly evicted: readonly Address[]
 }
 
@@ -116,7 +116,7 @@ export interface Query {
   readonly collection: string
   readonly prefix: string
   readonly tag?: string | undefined
-  /** Only keys for which this holds. Absent when `prefix` says it all. */
+  /** Only keys for which this holds. Absent when `prefix` alone selects the keys. */
   readonly match?: Match | undefined
   /** Set when `prefix` and `match` select just the keys with this {@link scopeOf}. */
   readonly scope?: string | undefined
@@ -138,7 +138,7 @@ export interface Row {
   readonly entry?: StoredEntry | undefined
 }
 
-/** Gives the next rows in code point order of their keys, and `undefined` at the end. */
+/** Returns the next rows in code point order of their keys, and `undefined` at the end. */
 export type Cursor = () => Awaitable<Row[] | undefined>
 
 export interface EntryChange extends Address {
@@ -146,7 +146,7 @@ export interface EntryChange extends Address {
   readonly tags: readonly string[]
 }
 
-/** Somebody asked for these entries to go, whether or not there were any. It stops running loads. */
+/** A request to remove these entries, whether or not any existed. It stops running loads. */
 export interface Invalidation {
   readonly type: 'invalidate'
   readonly collection: string
@@ -158,7 +158,7 @@ export interface Invalidation {
 /** `reset` says that anything may have changed: the store was replaced, or changes were missed. */
 export type Change = EntryChange | Invalidation | { readonly type: 'reset' }
 
-/** `local` is whether this very backend object made the change. Listeners must not call back in. */
+/** `local` is whether this backend object made the change. Listeners must not call the backend. */
 export type ChangeListener = (change: Change, local: boolean) => void
 
 export interface Usage {
@@ -192,13 +192,13 @@ export interface Backend {
   usage?(collection: string, now: number): Awaitable<Usage>
   /** The collections that have live entries. */
   collections?(now: number): Awaitable<string[]>
-  /** Removes what `query` selects, tells watchers of the invalidation, and gives the keys. */
+  /** Removes what `query` selects, reports the invalidation to watchers, and returns the keys. */
   purge?(query: Query): Awaitable<string[]>
-  /** Removes the expired entries whose keys pass `match`, and counts them. */
+  /** Removes the expired entries whose keys pass `match`, and returns their number. */
   expire?(query: Query): Awaitable<number>
   /** Brings a collection within `limits`. */
   cull?(collection: string, limits: Limits, now: number): Awaitable<Committed & { expired: number }>
-  /** Notes a read for eviction's sake, without writing. */
+  /** Records a read for the eviction policy, without writing. */
   used?(collection: string, key: string): void
   /**
    * Reports changes until the returned function is called. Unless `prompt`, it is enough to
@@ -234,7 +234,7 @@ export interface BackendOptions {
   readonly durability: 'normal' | 'full'
   readonly onCorrupt: 'reset' | 'throw'
   readonly readOnly: boolean
-  /** The permissions of new files, where they are not for their owner alone. */
+  /** The permissions of new files, if other users need access. */
   readonly mode?: number | undefined
   /** Milliseconds to wait for a lock or a server. */
   readonly timeout: number
@@ -248,7 +248,7 @@ export interface BackendOptions {
 /** Where SQLite's WASM comes from: a URL, a path, its bytes, or the compiled module. */
 export type WasmSource = string | URL | ArrayBuffer | Uint8Array | WebAssembly.Module
 
-/** Opens a location such as `redis://host/0`, from which the store's own parameters are gone. */
+/** Opens a location such as `redis://host/0`, with the store's own parameters removed. */
 export type BackendFactory = (location: string, options: BackendOptions) => Awaitable<Backend>
 
 export const NO_TAGS: readonly string[] = Object.freeze([])

@@ -9,12 +9,12 @@ import { CacheError, show } from '../basics/errors.js'
 import { decodeText, encodeText } from '../basics/text.js'
 import type { Address, BackendOptions, StoredEntry } from './backend.js'
 
-/** The version of the layout. It is in every name, so that two layouts never meet. */
+/** The version of the layout. It is in every name, so two layouts never collide. */
 export const LAYOUT = 1
 
 export const NEWLINE = 0x0a
 
-/** All of an entry but its value. The address is there where the record's name does not tell it. */
+/** An entry without its value. It includes the address if the record's name does not. */
 export interface Header extends Omit<StoredEntry, 'value'>, Partial<Address> {
   readonly isocache: typeof LAYOUT
   readonly binary: boolean
@@ -84,7 +84,7 @@ export function nameFor(...parts: Array<string | null>): string {
   return bytesToHex(sha256(encodeText(JSON.stringify(parts))).subarray(0, 20))
 }
 
-/** Deals with a record that cannot be read as `onCorrupt` says: it is a miss, or an error. */
+/** Handles a record that cannot be read as `onCorrupt` says: it is a miss, or an error. */
 export function damaged(what: string, { onCorrupt, report }: BackendOptions): undefined {
   const error = new CacheError('CORRUPT', `The entry ${show(what)} is damaged. Write it again.`)
   if (onCorrupt === 'throw') throw error

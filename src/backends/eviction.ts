@@ -4,7 +4,7 @@ import type { Batch, Limits, Operation, Usage } from './backend.js'
 
 /** A sweep of expired entries is due after this many writes. */
 export const SWEEP_INTERVAL = 64
-/** A sweep removes up to this many times as many entries, so it always gains on the writes. */
+/** A sweep removes up to this many times as many entries, so it outpaces the writes. */
 export const SWEEP_FACTOR = 4
 
 /** How many writes an entry of this size counts as: one, and one more for each KiB. */
@@ -66,7 +66,7 @@ export function collectionFull(collection: string, { maxEntries, maxBytes }: Lim
   )
 }
 
-/** The reads that eviction has yet to be told of. They are stored with a later write. */
+/** The reads that are not yet recorded for eviction. They are stored with a later write. */
 export class PendingReads {
   /** Hits by collection and key, in the order of their last read. */
   #hits = new Map<string, Map<string, number>>()

@@ -1,4 +1,4 @@
-/** The optional methods of a backend, or their slower equals where it has none. */
+/** The optional methods of a backend, or slower equivalents where it has none. */
 import { type Awaitable, after, all, repeat } from '../basics/awaitable.js'
 import type { Backend, EntryHead, Query, Row, Scan, StoredEntry, Usage } from './backend.js'
 import { selectsAll } from './backend.js'
@@ -36,8 +36,8 @@ export function readRows(backend: Backend, scan: Scan): Awaitable<Row[]> {
 }
 
 /**
- * `query`, narrowed to the very keys that its `limit` selects. A backend in parts needs this, since
- * which keys come first is known only across all of them.
+ * `query`, narrowed to exactly the keys that its `limit` selects. A partitioned backend needs this,
+ * since which keys come first is known only across all partitions.
  */
 export function pinLimit(backend: Backend, query: Query): Awaitable<Query> {
   if (query.limit === undefined) return query

@@ -13,7 +13,7 @@ class Call {
   #over: Promise<void> | undefined
   #settle: ((outage: unknown) => void) | undefined
 
-  /** Settles when the call is over. It rejects only if the server was away. */
+  /** Settles when the call is over. It rejects only if the server was unavailable. */
   get over(): Promise<void> {
     this.#over ??= new Promise((resolve, reject) => {
       this.#settle = (outage) => (outage ? reject(outage) : resolve())

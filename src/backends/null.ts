@@ -1,6 +1,6 @@
 import { type Backend, NOTHING_EVICTED } from './backend.js'
 
-/** Accepts every write and keeps none. */
+/** Accepts every write and stores nothing. */
 export function nullBackend(): Backend {
   const backend: Backend = {
     name: 'null',

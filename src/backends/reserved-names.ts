@@ -68,7 +68,7 @@ export function responseKey(label: string, url: URL, digest: string): string {
   return `${label} ${(url.origin + url.pathname).slice(0, 120)} ${digest}`
 }
 
-/** Tells a response from an entry that a user stored in the same collection. */
+/** Distinguishes a response from an entry that a user stored in the same collection. */
 export function isResponseKey(key: string): boolean {
   // The length bounds the search; no response's URL and digests take more.
   return RESPONSE_KEY.test(key.slice(-256))

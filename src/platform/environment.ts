@@ -30,8 +30,8 @@ const QUOTED = /"(?:\\"|[^"])*"|'[^']*'|`[^`]*`/.source
 const ASSIGNMENT = new RegExp(`${NAME}(?:${SPACE}(${QUOTED})${SPACE}(?:#.*)?$|(.*))`, 'gm')
 
 /**
- * The values that the file gives to `names`. Other lines are other programs' business, so only
- * these can be at fault. `${NAME}` is looked up in `outer`, then in the lines above.
+ * The values that the file assigns to `names`. Other lines belong to other programs, so only
+ * these can throw. `${NAME}` is looked up in `outer`, then in the lines above.
  */
 export function parseEnvFile(
   bytes: Uint8Array,

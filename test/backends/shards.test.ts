@@ -40,7 +40,7 @@ it.each([
   const path = await filled(made)
   const error = await failure(open(path, { shards }))
   expect(error.code).toBe('INVALID_ARGUMENT')
-  expect(error.message).toMatch(`made with shards: ${made}`)
+  expect(error.message).toMatch(`created with shards: ${made}`)
   expect(await using(path, { shards: made }, (store) => store.keys())).toEqual(KEYS)
 })
 

@@ -6,7 +6,7 @@ import type { EntryFiles } from './entry-files.js'
 export interface IndexedEntry extends EntryHead {
   readonly path: string
   readonly key: string
-  /** Tells this version of the file from others. */
+  /** Identifies this version of the file. */
   readonly version: string
   /** Epoch milliseconds of the last write or noted read. */
   usedAt: number
@@ -19,7 +19,7 @@ interface Fan {
   readonly paths: Set<string>
 }
 
-/** Past this many changes that nobody has asked about, comparing folders is the cheaper way. */
+/** Past this many changes since the last lookup, comparing folders is cheaper. */
 const MOST_CHANGES = 4096
 
 /**

@@ -28,7 +28,7 @@ import { Journal } from './journal.js'
 /** How many files each write that will expire looks at, to remove those that have. */
 const SWEEP_STEPS = 3
 
-/** One file an entry. Writers take a lock; a read of one entry needs none. */
+/** Stores one file per entry. Writers take a lock; a read of one entry needs none. */
 export class DirBackend implements Backend {
   readonly name = 'dir'
   readonly capabilities: readonly Capability[] = [
@@ -46,7 +46,7 @@ export class DirBackend implements Backend {
   readonly #evictor: Evictor
   readonly #lock: FileLock
   readonly #options: BackendOptions
-  /** The calls that wait for the lock. They are all made once it is taken. */
+  /** The calls that wait for the lock. They all run once it is taken. */
   readonly #queue: Array<{ run: () => void; fail: (error: unknown) => void }> = []
   #sweeping: Iterator<string> | undefined
 

@@ -45,7 +45,7 @@ export class Evictor {
     this.#reads.add(collection, key)
   }
 
-  /** Tells other processes of the reads so far. This alone needs no lock. */
+  /** Records the reads so far for other processes. Only this method needs no lock. */
   flush(): void {
     for (const [collection, keys] of this.#reads.take()) {
       const index = this.#indexes.get(folderOf(collection))
@@ -81,7 +81,7 @@ export class Evictor {
     return { evicted }
   }
 
-  /** Removes no more than it must: expired entries, then by rank, and last those just `written`. */
+  /** Removes as few as possible: expired entries, then by rank, and last those just `written`. */
   cull(collection: string, limits: Limits, now: number, written = new Set<string>()): Culled {
     const index = this.#index(collection)
     const evicted: Address[] = []
@@ -114,7 +114,7 @@ export class Evictor {
   }
 }
 
-/** The entries in the order in which they go. The caller removes each before it asks for the next. */
+/** The entries in eviction order. The caller removes each before it asks for the next. */
 function* victims(
   index: CollectionIndex,
   { eviction }: Limits,

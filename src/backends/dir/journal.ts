@@ -23,7 +23,7 @@ export type Contents = Map<string, Uint8Array[] | undefined>
 const STAGING = 'staging-'
 
 /**
- * Writes files all or nothing. Each is written under a temporary name, then renamed into place.
+ * Writes files atomically. Each is written under a temporary name, then renamed into place.
  * Several are first listed in a journal, which is the commit: whoever finds one finishes it.
  *
  * Every change is a rename from a temporary file or into the staging folder, even a removal. So
@@ -49,7 +49,7 @@ export class Journal {
     this.#durable = durable
   }
 
-  /** Whether a commit is half made. This alone needs no lock. */
+  /** Whether a commit is unfinished. Only this check needs no lock. */
   get isUnfinished(): boolean {
     return this.#disk.existsSync(this.#path)
   }
@@ -91,7 +91,7 @@ export class Journal {
     this.discard()
   }
 
-  /** Removes one entry, with no sync. Folders go with their last entry. */
+  /** Removes one entry, with no sync. A folder is removed with its last entry. */
   remove(path: string): void {
     const file = join(this.#root, path)
     this.#onChange(path)
@@ -182,7 +182,7 @@ function isStaging(name: string): boolean {
   return name.startsWith(STAGING)
 }
 
-/** Power loss can leave an unsynced journal empty, and then there is nothing to go by. */
+/** Power loss can leave an unsynced journal empty, and then its commit cannot be finished. */
 function parseJournal(text: string): Step[] {
   try {
     return (JSON.parse(text) as Step[]).filter(

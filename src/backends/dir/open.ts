@@ -7,7 +7,7 @@ import { diskError, OWNER_ONLY_FOLDER, realDisk } from '../sqlite/storage/file/d
 import { withMode } from '../sqlite/storage/file/permissions.js'
 import { DirBackend } from './dir-backend.js'
 
-/** Everything goes in one folder of our own, so `folder` may have other things in it. */
+/** The store uses one subfolder, so `folder` may contain other files. */
 export async function openDir(folder: string, options: BackendOptions): Promise<Backend> {
   const root = join(folder, `isocache-${LAYOUT}`)
   const disk = withMode(realDisk, options.mode)

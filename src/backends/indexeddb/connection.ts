@@ -92,7 +92,7 @@ export class IdbConnection {
     const giveUp = (): never => {
       throw new CacheError(
         'TIMEOUT',
-        `${this.label} did not answer in ${this.#timeout} ms. Another tab may be stuck; ` +
+        `${this.label} did not respond in ${this.#timeout} ms. Another tab may be stuck; ` +
           "close it, raise the timeout option, or open with fallback: 'memory'.",
       )
     }
@@ -165,7 +165,7 @@ export class IdbConnection {
     throw new CacheError(
       'NOT_A_CACHE',
       `${this.label} belongs to another program or another engine. ` +
-        'It was left as it is; choose another name.',
+        'It was not changed; choose another name.',
     )
   }
 

@@ -1,4 +1,4 @@
-/** Entries as JSON text, which is all that every Keyv adapter can be trusted with. */
+/** Entries as JSON text, the only form that every Keyv adapter preserves. */
 import { fromBase64 } from '../../basics/bytes.js'
 import type { Address, StoredEntry } from '../backend.js'
 import { type Header, LAYOUT, nameFor, parseHeader, toEntry, toHeader } from '../envelope.js'

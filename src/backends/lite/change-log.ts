@@ -6,7 +6,7 @@ import { promisifyRequest } from 'idb-keyval'
 import { randomId } from '../../basics/bytes.js'
 import type { Change } from '../backend.js'
 
-/** The key of the log's id. A log that is erased gets another, so nobody takes it for the same. */
+/** The key of the log's id. A log that is erased gets a new id, so readers can tell. */
 const ID = Infinity
 /** A record takes one number, and one more for each this many characters. */
 const UNIT = 1024
@@ -21,7 +21,7 @@ const RESET_JSON = /* @__PURE__ */ JSON.stringify(RESET)
 /** Its key, the key of the record that will follow it, and its changes as JSON. */
 type LogRecord = [key: number, next: number, changes: string]
 
-/** How far a store has read. Without an `id` there is no log, and so no telling what has changed. */
+/** How far a store has read. Without an `id` there is no log, so the changes are unknown. */
 export interface Position {
   readonly id: string | undefined
   readonly next: number
@@ -79,7 +79,10 @@ export function appendLog(
   return [{ id: end.id ?? startLog(store), next }, store.add(record, end.next)]
 }
 
-/** Replaces the changes in every record with a reset. The records stay, for `appendLog` to meet. */
+/**
+ * Replaces the changes in every record with a reset. The records stay, so that `appendLog` can
+ * collide with them.
+ */
 export async function blankLog(store: IDBObjectStore): Promise<void> {
   const records = await promisifyRequest(store.getAll(IDBKeyRange.upperBound(ID, true)))
   for (const [key, next, json] of records as LogRecord[]) {
@@ -87,7 +90,7 @@ export async function blankLog(store: IDBObjectStore): Promise<void> {
   }
 }
 
-/** Tells everybody that anything may have changed, without using any quota. */
+/** Tells every store that anything may have changed, without using any quota. */
 export function eraseLog(store: IDBObjectStore): Position {
   store.delete(IDBKeyRange.upperBound(ID))
   return NOWHERE

@@ -34,7 +34,7 @@ export const Access = {
 export interface Database {
   /**
    * Runs `work` in a transaction, and commits it. `work` returns the changes that it made, and is
-   * run again after an attempt that came to nothing. There is one transaction at a time.
+   * run again if the transaction is aborted. There is one transaction at a time.
    */
   transact(access: number, work: (records: Records) => Promise<Change[]>): Promise<void>
   close(): void

@@ -6,7 +6,10 @@ import type { Tables } from './tables.js'
 /** Reads that are remembered for eviction, for each collection. Storing one costs two requests. */
 const MOST_READS = 2000
 
-/** The work that rides on other writes: noting reads for eviction, and sweeping expired entries. */
+/**
+ * The work that is added to other writes: recording reads for eviction, and sweeping expired
+ * entries.
+ */
 export class Housekeeping {
   readonly reads = new PendingReads(MOST_READS)
   /** A page may write just once, so the first write sweeps. */

@@ -37,7 +37,9 @@ const watching = /* @__PURE__ */ new Set<unknown>()
 
 const bytesOf = (rows: readonly IndexRow[]): number => rows.reduce((sum, it) => sum + it.size, 0)
 
-/** One record an entry, read on demand: the engine of `isocache/lite`, on IndexedDB or in memory. */
+/**
+ * One record per entry, read on demand: the engine of `isocache/lite`, on IndexedDB or in memory.
+ */
 export class LiteBackend implements Backend {
   readonly name = 'isocache/lite'
   readonly capabilities = ENGINE_CAPABILITIES

@@ -1,4 +1,6 @@
-/** Decides what a write comes to (whether its conditions hold, what is evicted), and applies it. */
+/**
+ * Decides the outcome of a write (whether its conditions hold, what is evicted), and applies it.
+ */
 import type { Batch, Committed, EvictionPolicy, Limits, Query } from '../backend.js'
 import { isLive } from '../backend.js'
 import { collectionFull, exceeds, lastOperations, limitsBefore, limitsOf } from '../eviction.js'
@@ -66,7 +68,7 @@ export async function expire(tables: Tables, query: Query): Promise<string[]> {
   return tables.remove('expire', collection, rows)
 }
 
-/** Removes no more than it must: expired entries, then by rank, and last those just `written`. */
+/** Removes as few as possible: expired entries, then by rank, and last those just `written`. */
 export async function cull(
   tables: Tables,
   collection: string,
@@ -124,7 +126,7 @@ async function rank(tables: Tables, collection: string, policy: EvictionPolicy):
   tables.ranks.setTotals(collection, totals)
 }
 
-/** Throws unless `batch` fits without evicting, once expired entries have made way. */
+/** Throws unless `batch` fits without evicting, once expired entries are removed. */
 async function needRoom(
   tables: Tables,
   collection: string,

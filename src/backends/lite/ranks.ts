@@ -4,8 +4,8 @@ import type { ReadCache } from './read-cache.js'
 
 /**
  * The order of eviction and the totals of collections with limits, as one transaction sees them.
- * Ranks are records of their own, so that noting a read does not write the value again. Entries go
- * in order of hits, then ticks. Only `lfu` counts hits, and `fifo` ignores reads.
+ * Ranks are records of their own, so that noting a read does not write the value again. Entries are
+ * evicted in order of hits, then ticks. Only `lfu` counts hits, and `fifo` ignores reads.
  */
 export class Ranks {
   readonly #records: Records

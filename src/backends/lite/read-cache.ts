@@ -12,7 +12,7 @@ export const hasValue = (cached: Cached | undefined): cached is StoredEntry =>
   !!cached && 'value' in cached
 
 /**
- * What was read or written lately, as of the last change that this store knows of. It starts over
+ * What was read or written lately, as of the last change that this store knows of. It is emptied
  * when it is full, which costs less than keeping an order on every read.
  */
 export class ReadCache {

@@ -57,7 +57,7 @@ export class Scheduler {
     return this.#barriers === 0
   }
 
-  /** A read resolves as soon as it has its answer, and a write when it is stored. */
+  /** A read resolves as soon as it has its result, and a write when it is stored. */
   submit<T>(task: Task<T>): Promise<T> {
     let barrier = Number(task.access >= Access.write || task.catchesUp === true)
     this.#barriers += barrier
@@ -162,7 +162,7 @@ async function run(tables: Tables, group: readonly Waiting[]): Promise<void> {
   await Promise.all(reads)
 }
 
-/** Rethrows an error that is the whole transaction's. */
+/** Rethrows an error that fails the whole transaction. */
 function unlessOwn(error: unknown): void {
   if (!hasCode(error, 'QUOTA') && !hasCode(error, 'CORRUPT')) throw error
 }

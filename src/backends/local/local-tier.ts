@@ -108,7 +108,7 @@ export function withLocalTier(server: Backend, limits: LocalLimits): Backend {
 }
 
 /**
- * A connection can fail in silence. A backend reports all earlier changes before it answers a
+ * A connection can fail silently. A backend reports all earlier changes before it answers a
  * read, so each answer shows that the cache was current when that read was sent. Returns a
  * function that says whether the last answer is recent enough, and sends a read when one is due.
  */

@@ -102,7 +102,7 @@ export class Items {
     if (whole) return false
     throw new CacheError(
       'QUOTA',
-      `The Memcached server ${this.server.name} has no room for all of ${show(put.key)}. Raise its -m.`,
+      `The Memcached server ${this.server.name} has too little memory for ${show(put.key)}. Raise its -m option.`,
     )
   }
 

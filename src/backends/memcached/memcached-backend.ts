@@ -37,13 +37,13 @@ export class MemcachedBackend implements Backend {
     return (await this.#commit(batch)) ? NOTHING_EVICTED : undefined
   }
 
-  /** Gives no keys, since it cannot know them. */
+  /** Returns no keys, since Memcached cannot list them. */
   async purge({ collection, prefix, match, scope, tag, limit }: Query): Promise<string[]> {
     if (limit !== undefined || (scope === undefined && (prefix !== '' || match))) {
       throw new CacheError(
         'UNSUPPORTED',
-        'Memcached cannot find keys by how they start, so it cannot clear or evict what makeKey ' +
-          'has named. Use the prefix option or a collection instead.',
+        'Memcached cannot find keys by prefix, so it cannot clear or evict keys that makeKey ' +
+          'built. Use the prefix option or a collection instead.',
       )
     }
     await Promise.all(

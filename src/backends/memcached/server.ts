@@ -1,4 +1,4 @@
-/** One Memcached server, spoken to in the binary protocol. */
+/** A client for one Memcached server, using the binary protocol. */
 import type { Socket } from 'node:net'
 import { CacheError } from '../../basics/errors.js'
 import { type Connection, Link } from '../servers/link.js'
@@ -90,7 +90,7 @@ export class Server {
     return (await this.#send(over === null ? 'add' : 'set', name, request)) !== undefined
   }
 
-  /** Says whether the item is there. */
+  /** Returns whether the item exists. */
   async touch(name: string, expiry: number): Promise<boolean> {
     const extras = Buffer.alloc(4)
     extras.writeUInt32BE(expiry)
@@ -133,10 +133,13 @@ export class Server {
   #failure(status: number, text: string): Error {
     const server = `The Memcached server ${this.name}`
     if (status === TOO_LARGE) {
-      return new CacheError('TOO_LARGE', `${server} takes too small items. Start it with -I 1m.`)
+      return new CacheError(
+        'TOO_LARGE',
+        `${server} has too low an item size limit. Start it with -I 1m.`,
+      )
     }
     if (status !== OUT_OF_MEMORY) return new Error(text)
-    return new CacheError('QUOTA', `${server} is out of memory. Raise its -m, or drop its -M.`)
+    return new CacheError('QUOTA', `${server} is out of memory. Raise -m, or start it without -M.`)
   }
 }
 
@@ -154,7 +157,7 @@ function connectTo(
   socket?.prependOnceListener('data', (data: Buffer) => {
     if (data[0] === RESPONSE_MAGIC) return
     const cure = 'Start it with -B auto, or connect to it without a text-only proxy'
-    lost(new Error(`it does not speak the binary protocol. ${cure}`))
+    lost(new Error(`it does not support the binary protocol. ${cure}`))
   })
   socket?.on('close', () => lost(new Error('the connection was closed')))
   return { ready, close: () => socket?.destroy() }

@@ -5,7 +5,7 @@ import { withTimeout } from '../../basics/timeout.js'
 const PROBE_WAIT = 250
 
 /**
- * Keeps a server that has stopped answering from costing every call a timeout. While the breaker
+ * Saves calls from each waiting for a timeout when a server stops responding. While the breaker
  * is open, calls fail at once, and one probe at a time looks for the server.
  */
 export class CircuitBreaker {

@@ -23,8 +23,8 @@ export async function loadClients<T extends unknown[]>(
 }
 
 /**
- * Refuses a package that is older than `least`, such as `'8.7'`. One whose manifest cannot be read
- * gets the benefit of the doubt.
+ * Throws if a package is older than `least`, such as `'8.7'`. One whose manifest cannot be read
+ * is accepted.
  */
 export async function needVersion(scheme: string, name: string, least: string): Promise<void> {
   const path = `${name}/package.json`

@@ -26,7 +26,9 @@ export interface Endpoint<Client> {
   ping?(client: Client): unknown
   /** Whether the client gave up waiting, which counts as the link's own timeout does. */
   isTimeout?(cause: unknown): boolean
-  /** Hangs up after so many idle milliseconds, for a client that does keep the process alive. */
+  /**
+   * Disconnects after this many idle milliseconds, for a client that does keep the process alive.
+   */
   readonly linger?: number | undefined
   onLost?(error: CacheError, noticed: boolean): void
 }
@@ -52,7 +54,9 @@ export class Link<Client> {
     this.#endpoint = endpoint
   }
 
-  /** Whatever goes wrong is `UNAVAILABLE`, unless `request` throws a `CacheError` of its own. */
+  /**
+   * Every failure is thrown as `UNAVAILABLE`, unless `request` throws a `CacheError` of its own.
+   */
   run<T>(request: (client: Client) => T | PromiseLike<T>): Promise<T> {
     if (!this.#breaker.isOpen || this.#closed) return this.#send(request)
     return this.#breaker.admit().then(() => this.#send(request))

@@ -32,7 +32,9 @@ export interface ServerLocation {
 const URL_PARTS =
   /^([^:]+):(?:\/\/(?:([^:/?#]*)(?::([^/?#]*))?@)?([^/?#@]*)(?:\/([^?#@]*))?)?(?:\?([^#@]*))?$/
 
-/** What follows a host's colon and is no number. It may be a password whose `@host` was left out. */
+/**
+ * What follows a host's colon and is not a number. It may be a password whose `@host` was left out.
+ */
 const NOT_A_PORT = /:(?!\d+(?:,|$))[^,\]]*(?=,|$)/g
 
 export function badLocation(scheme: string, problem: string): CacheError {
@@ -91,7 +93,7 @@ export function hostsOf(
 ): Host[] {
   const [unknown] = parameters.keys()
   if (unknown !== undefined) {
-    const known = "It can have namespace, and the store's options"
+    const known = "It accepts namespace and the store's options"
     throw badLocation(scheme, `has the unknown parameter ${show(unknown)}. ${known}`)
   }
   return (hosts || 'localhost').split(',').map((text) => {
@@ -107,6 +109,6 @@ export function refuseDurability(name: string, { durability }: BackendOptions): 
   if (durability === 'normal') return
   throw new CacheError(
     'UNSUPPORTED',
-    `The ${name} backend cannot promise durability: 'full'. That is a setting of the server.`,
+    `The ${name} backend does not support durability: 'full'. Configure durability on the server.`,
   )
 }

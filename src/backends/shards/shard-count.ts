@@ -23,7 +23,7 @@ export async function shardCount(
   return recorded
 }
 
-/** Makes the record of a new store. */
+/** Writes the record for a new store. */
 export async function recordShards(
   shards: readonly SqliteBackend[],
   timeout: number,
@@ -101,7 +101,7 @@ async function empty(shard: Backend): Promise<void> {
 function mismatch(recorded: number, wanted: number): CacheError {
   return new CacheError(
     'INVALID_ARGUMENT',
-    `This store was made with shards: ${recorded}, and cannot be opened with shards: ${wanted}. ` +
+    `This store was created with shards: ${recorded} and cannot be opened with shards: ${wanted}. ` +
       'Use the same number, or copy its entries to a new store.',
   )
 }

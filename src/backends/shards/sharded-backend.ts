@@ -94,7 +94,7 @@ export class ShardedBackend implements Backend {
       throw new CacheError(
         'UNSUPPORTED',
         'These keys are on different shards, and a commit is atomic on one shard only. ' +
-          'Use one key in a transaction, pass { atomic: false } to setMany, or drop the shards option.',
+          'Use one key in a transaction, pass { atomic: false } to setMany, or remove the shards option.',
       )
     }
     const operations = batch.operations.map((operation) => {

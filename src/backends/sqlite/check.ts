@@ -1,4 +1,4 @@
-/** Finds what is wrong in a database, and repairs what can be worked out from `entries`. */
+/** Finds what is wrong in a database, and repairs what can be derived from `entries`. */
 import { hasCode, show } from '../../basics/errors.js'
 import type { Connection } from './engine/connection.js'
 import { firstNumber, firstText } from './engine/statement.js'
@@ -12,7 +12,7 @@ const TAGS = `
 const RANKED =
   'FROM entries WHERE collection IN (SELECT name FROM collections WHERE policy NOT NULL)'
 
-/** Each table that follows from `entries`: what it holds, and what it should. */
+/** Each table that is derived from `entries`: what it holds, and what it should. */
 const DERIVED = [
   ['totals', 'SELECT name, entries, bytes FROM collections WHERE entries OR bytes', TOTALS],
   ['tags', 'SELECT * FROM tags', TAGS],
@@ -21,7 +21,7 @@ const DERIVED = [
 
 export interface Findings {
   readonly problems: string[]
-  /** Whether SQLite's own structures are damaged, so that only a new database will do. */
+  /** Whether SQLite's own structures are damaged, so that the database must be rebuilt. */
   readonly structural: boolean
   readonly corrupt: ReadonlyArray<{ collection: string; key: string }>
 }

@@ -12,18 +12,18 @@ const HISTORY_ROWS = 256
 type Logged = EntryChange | Invalidation
 
 /**
- * Numbers the changes to a store and tells listeners of each once. A checkpoint empties the log,
+ * Numbers the changes to a store and reports each to listeners once. A checkpoint empties the log,
  * so it leaves the log's changes (keys, never values) in `history` for whoever has yet to see them.
  */
 export class Feed {
   readonly #listeners = new Set<ChangeListener>()
-  /** A store that is restored, or made anew, has another id. */
+  /** A store that is restored, or recreated, has a new id. */
   #storeId: string | undefined
   /** The number of the first of `#recent`, the changes since the checkpoint. */
   #first = 0
   #recent: Logged[] = []
   #told = 0
-  /** Changes from before the checkpoint that listeners are still owed. */
+  /** Changes from before the checkpoint that listeners have not received. */
   #missed: Change[] = []
 
   /** How many changes the store has had since it was created. */
@@ -62,7 +62,7 @@ export class Feed {
     }
   }
 
-  /** Returns a function that takes back a checkpoint made after now, if it fails to be stored. */
+  /** Returns a function that undoes a checkpoint made after now, if it fails to be stored. */
   mark(): () => void {
     const storeId = this.#storeId
     const told = this.#told
@@ -74,7 +74,7 @@ export class Feed {
     }
   }
 
-  /** Tells listeners what they have not heard yet. */
+  /** Reports the changes that listeners have not received. */
   tell(local: boolean): void {
     const end = this.#first + this.#recent.length
     if (this.#told === end && this.#missed.length === 0) return

@@ -9,7 +9,9 @@ interface Planned {
   readonly exclusive?: boolean
 }
 
-/** The work that rides on other writes: noting reads for eviction, and sweeping expired rows. */
+/**
+ * The work that is added to other writes: recording reads for eviction, and sweeping expired rows.
+ */
 export class Housekeeping {
   readonly #uses = new PendingReads(MOST_USES)
   #sinceSweep = SWEEP_INTERVAL

@@ -9,7 +9,7 @@ export interface Removal extends Address {
   readonly tags: readonly string[]
 }
 
-/** Reads of an entry, for eviction's sake. */
+/** Reads of an entry, for the eviction policy. */
 export interface Use extends Address {
   readonly type: 'use'
   readonly hits: number
@@ -37,7 +37,7 @@ const sharedView = viewOf(shared)
 
 /**
  * A record is the total length of its values (4 bytes, little-endian), the values, and a JSON
- * array with one array a mutation. The result is good until the next call.
+ * array with one array per mutation. The result is valid until the next call.
  */
 export function encodeRecord(mutations: readonly Mutation[]): Uint8Array {
   const rows: unknown[][] = []

@@ -16,7 +16,7 @@ import type { Tables } from './tables.js'
 const NO_KEYS: ReadonlySet<string> = new Set()
 
 /**
- * Decides what a write comes to (whether its conditions hold, what is evicted), applies that to
+ * Decides the outcome of a write (whether its conditions hold, what is evicted), applies that to
  * the tables, and collects the mutations for the log.
  */
 export class Planner {
@@ -34,7 +34,7 @@ export class Planner {
     this.mutations.push(mutation)
   }
 
-  /** A refusal is returned rather than thrown, since the rest of the record is still good. */
+  /** A refusal is returned rather than thrown, since the rest of the record is still valid. */
   commit(batch: Batch): Committed | CacheError | undefined {
     if (!this.#holds(batch)) return undefined
     const limited = limitsOf(batch)
@@ -72,7 +72,7 @@ export class Planner {
     return keys.length
   }
 
-  /** Removes no more than it must: expired entries, then by rank, and last those just `written`. */
+  /** Removes as few as possible: expired entries, then by rank, and last those just `written`. */
   cull(
     collection: string,
     limits: Limits,
@@ -131,7 +131,7 @@ export class Planner {
     return old !== undefined
   }
 
-  /** For a key that an index has just given. Going on without it could loop for ever. */
+  /** For a key that an index has just returned. Continuing without it could loop for ever. */
   #removeFound(type: Removal['type'], collection: string, key: string): void {
     if (!this.#remove(type, collection, key)) throw damaged('its indexes disagree')
   }
@@ -141,7 +141,7 @@ export class Planner {
     this.apply({ type: 'rank', collection, policy })
   }
 
-  /** Whether `batch` fits without evicting, once expired entries have made way. */
+  /** Whether `batch` fits without evicting, once expired entries are removed. */
   #hasRoom(collection: string, limits: Limits, batch: Batch): boolean {
     const operations = lastOperations(batch, collection)
     const totals = this.tables.totals(collection)

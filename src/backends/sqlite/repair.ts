@@ -88,7 +88,7 @@ export class Repair {
   }
 }
 
-/** Throws if only a new database will do. */
+/** Throws if the database must be rebuilt. */
 function repair(planner: Planner): void {
   const { problems, structural, corrupt } = examine(planner.tables)
   if (structural) throw damaged(String(problems[0]).replace(/^The database is damaged: |\.$/g, ''))

@@ -24,7 +24,7 @@ export interface Pending {
 /**
  * This process's copy of a store: the checkpointed database, with the log applied to it in an
  * open transaction. Writes that are still waiting are applied on top in a savepoint, so that they
- * can be read at once and taken back when other processes' writes turn out to come first.
+ * can be read at once and rolled back when other processes' writes turn out to come first.
  */
 export class Replica {
   readonly engine: Engine
@@ -68,8 +68,8 @@ export class Replica {
 
   /**
    * Runs `query` on the latest state, with `pending` on top. It takes no lock, unless checkpoints
-   * keep getting in its way or something looks damaged: only under the lock is that certain.
-   * Damage is thrown if `asIs`, and otherwise dealt with as the options say.
+   * keep interrupting it or something looks damaged: only under the lock is that certain.
+   * Damage is thrown if `asIs`, and otherwise handled as the options say.
    */
   read<T>(query: (tables: Tables) => T, pending: readonly Pending[], asIs = false): T {
     const { storage } = this
@@ -105,7 +105,7 @@ export class Replica {
     }
   }
 
-  /** Catches up for watchers' sake. The next call meets any failure again, and has somebody to tell. */
+  /** Catches up for watchers. A failure is left for the next call, which can throw it. */
   readonly refresh = (): void => {
     try {
       this.read(ignore, [])
@@ -160,13 +160,13 @@ export class Replica {
       throw new CacheError('CORRUPT', `${label}: ${error.message} ${advice}`, { cause: error })
     }
     this.setAsideAs = this.storage.setAside()
-    const outcome = `It was set aside as ${this.setAsideAs}, and the store goes on empty.`
+    const outcome = `It was set aside as ${this.setAsideAs}, and the store is now empty.`
     this.#options.report(
       new CacheError('CORRUPT', `${label}: ${error.message} ${outcome}`, { cause: error }),
     )
   }
 
-  /** Forgets everything that is not in the storage. The next call builds it up again. */
+  /** Forgets everything that is not in the storage. The next call rebuilds it. */
   discard(): void {
     this.#resources.disconnect()
     this.#previewed = 0
@@ -177,7 +177,7 @@ export class Replica {
     return this.#resources.close()
   }
 
-  /** False if a checkpoint got in the way. */
+  /** Returns false if a checkpoint interrupted it. */
   #catchUp(): boolean {
     this.#resources.noteUse()
     const delta = this.storage.poll()

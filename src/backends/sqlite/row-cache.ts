@@ -13,7 +13,7 @@ export function isSmallText({ value, size }: StoredEntry): boolean {
 
 /**
  * Small rows that were read lately, so that reading one again makes no call into WebAssembly.
- * It starts over when it is full, which costs less than keeping an order on every read.
+ * It is emptied when it is full, which costs less than keeping an order on every read.
  */
 export class RowCache {
   readonly #collections = new Map<string, Map<string, StoredRow>>()

@@ -70,7 +70,10 @@ export class RowWriter {
     return old
   }
 
-  /** Entries go in order of hits, then ticks. Only `lfu` counts hits, and `fifo` ignores reads. */
+  /**
+   * Entries are evicted in order of hits, then ticks. Only `lfu` counts hits, and `fifo` ignores
+   * reads.
+   */
   use({ collection, key, hits }: Use): void {
     const { policy } = this.totals(collection)
     if (policy !== 'lru' && policy !== 'lfu') return

@@ -50,7 +50,7 @@ export function openSnapshot(engine: Engine, bytes: Uint8Array): Pages {
 }
 
 /**
- * Makes the database a store in its own right, with no past that watchers could follow. That and
+ * Makes the database an independent store, with no history that watchers could follow. That and
  * each entry count as changes, so that a repair never takes it for a store that is still unused.
  */
 export function renew(db: Connection, file: Image): void {

@@ -39,7 +39,7 @@ export class SqliteBackend implements Backend {
   readonly name = 'SQLite'
   readonly capabilities: readonly Capability[] = [...ENGINE_CAPABILITIES, 'sync', 'snapshot']
   readonly sync: Backend
-  /** Goes into the same record as a write that finds the database gone, and so makes it anew. */
+  /** Goes into the same record as a write that finds the database gone, and so recreates it. */
   seed: Batch | undefined
   readonly #options: BackendOptions
   readonly #replica: Replica
@@ -51,7 +51,7 @@ export class SqliteBackend implements Backend {
   /** The first failure of a write whose caller could not wait, until `flush` throws it. */
   #unreported: CacheError | undefined
 
-  /** `storage` may still be opening: that and starting the engine go side by side. */
+  /** `storage` may still be opening: the engine starts concurrently. */
   static async open(storage: Awaitable<Storage>, options: BackendOptions): Promise<SqliteBackend> {
     const [engine, opened] = await Promise.allSettled([
       loadEngine(options.wasm, options.timeout),

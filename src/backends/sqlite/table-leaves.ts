@@ -49,7 +49,7 @@ function mappedPages(image: Image, pageCount: number): number[] {
   return numbers
 }
 
-/** A read that goes wrong once must not cost the rows of its page. */
+/** One failed read must not lose the rows of its page. */
 function readTwice(image: Image, number: number): Uint8Array {
   const page = readPage(image, number - 1)
   return sameBytes(page, readPage(image, number - 1)) ? page : readPage(image, number - 1)

@@ -99,7 +99,9 @@ export class Tables {
     return expired.first(firstNumber, collection, now) !== undefined
   }
 
-  /** The first name after `name` of a collection with rows in SQLite, going round at the end. */
+  /**
+   * The first name after `name` of a collection with rows in SQLite, wrapping around at the end.
+   */
   collectionAfter(name: string): string | undefined {
     const next = 'SELECT collection FROM entries WHERE collection > ? ORDER BY collection LIMIT 1'
     return this.#db.sql(next).first(firstText, name) ?? this.#db.sql(next).first(firstText, '')

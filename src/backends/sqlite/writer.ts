@@ -33,7 +33,7 @@ interface Hold {
 }
 
 /**
- * Takes writes to the storage in order. When the lock is free a write is done on the spot;
+ * Takes writes to the storage in order. When the lock is free a write is done at once;
  * otherwise it waits, and all that are waiting when the lock comes share one record.
  */
 export class Writer {
@@ -102,12 +102,12 @@ export class Writer {
     })
   }
 
-  /** Ends when the writes made so far have been stored or have failed. */
+  /** Resolves when the writes made so far have been stored or have failed. */
   async flush(): Promise<void> {
     await this.#latest?.catch(ignore)
   }
 
-  /** Ends when nothing is left to do. */
+  /** Resolves when nothing is left to do. */
   async idle(): Promise<void> {
     while (this.#draining) await this.#draining
   }
@@ -187,7 +187,7 @@ export class Writer {
     return this.queue.splice(0, end < 0 ? this.queue.length : end)
   }
 
-  /** Needs the lock. Damage is believed only when it shows again on a fresh copy. */
+  /** Needs the lock. Damage counts only if it appears again on a fresh copy. */
   #write(tasks: Task<unknown>[]): unknown[] {
     const replica = this.#replica
     for (let attempt = 0; ; attempt++) {

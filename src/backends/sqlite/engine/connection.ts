@@ -62,7 +62,7 @@ export class Connection {
     Vfs.of(this.engine).takeFailure()
   }
 
-  /** Our SQL is fixed and fits our schema, so any other complaint means that the file is not right. */
+  /** Our SQL is fixed and fits our schema, so any other error means that the file is damaged. */
   #failure(status: number): unknown {
     const fromFile = Vfs.of(this.engine).takeFailure()
     if (fromFile) return fromFile

@@ -28,7 +28,7 @@ export interface SqlJs {
 
 const SCRATCH_BYTES = 128 * 1024
 
-/** A private instance of SQLite, and the way into its memory. */
+/** A private instance of SQLite, with access to its memory. */
 export class Engine {
   readonly api: SqlJs
   /** What function pointers index. */
@@ -49,7 +49,7 @@ export class Engine {
     this.#scratch = this.allocate(SCRATCH_BYTES)
   }
 
-  /** Good until the next call into SQLite: growing the memory empties every view of it. */
+  /** Valid until the next call into SQLite: growing the memory empties every view of it. */
   get heap(): Uint8Array {
     if (this.#heap.length === 0) this.#renewViews()
     return this.#heap
@@ -71,7 +71,7 @@ export class Engine {
     return pointer
   }
 
-  /** Memory for the arguments of one call, good until {@link release}. */
+  /** Memory for the arguments of one call, valid until {@link release}. */
   borrow(bytes: number): number {
     if (this.#scratchUsed + bytes > SCRATCH_BYTES) {
       const pointer = this.allocate(bytes)

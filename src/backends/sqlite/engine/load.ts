@@ -10,7 +10,7 @@ import { Engine, type SqlJs } from './engine.js'
 
 const engines = new Map<unknown, Promise<Engine>>()
 
-/** One engine serves all the stores that name the same WASM. A failed load is tried afresh. */
+/** One engine serves all the stores that name the same WASM. A failed load is retried. */
 export function loadEngine(source: WasmSource | undefined, timeout: number): Promise<Engine> {
   const id = source instanceof URL ? source.href : source
   let engine = engines.get(id)
@@ -25,7 +25,7 @@ export function loadEngine(source: WasmSource | undefined, timeout: number): Pro
 
 async function start(source: WasmSource | undefined, timeout: number): Promise<Engine> {
   if (typeof WebAssembly === 'undefined') {
-    throw new CacheError('UNSUPPORTED', 'This runtime has WebAssembly switched off.')
+    throw new CacheError('UNSUPPORTED', 'WebAssembly is disabled in this runtime.')
   }
   const module = source instanceof WebAssembly.Module ? source : await compile(source, timeout)
   let memory: unknown
@@ -60,7 +60,7 @@ async function compile(
   })
   if (String.fromCharCode(...bytes.subarray(0, 4)) !== '\0asm') {
     const html = /^\s*</.test(String.fromCharCode(...bytes.subarray(0, 64)))
-    throw wrongWasm(html ? 'gave an HTML page, not WebAssembly' : 'is not WebAssembly')
+    throw wrongWasm(html ? 'is an HTML page, not WebAssembly' : 'is not WebAssembly')
   }
   try {
     return await compileSqlite(bytes as Uint8Array<ArrayBuffer>)
@@ -88,7 +88,7 @@ async function read(
   }
   const signal = AbortSignal.timeout(Math.ceil(Math.min(timeout, 2 ** 31 - 1)))
   const response = await fetch(source, { signal })
-  if (!response.ok) throw new Error(`the server answered ${response.status}`)
+  if (!response.ok) throw new Error(`the server returned ${response.status}`)
   return new Uint8Array(await response.arrayBuffer())
 }
 

@@ -48,7 +48,7 @@ export class Statement {
     this.each(parameters, keepGoing)
   }
 
-  /** What `read` makes of the first row, if there is one. */
+  /** The result of `read` on the first row, if there is one. */
   first<T>(read: (row: Statement) => T, ...parameters: Parameter[]): T | undefined {
     try {
       this.#bind(parameters)

@@ -8,7 +8,7 @@ export interface VirtualFile {
   readonly size: number
   /** Fills `into`, with zeros past the end of the file. */
   read(offset: number, into: Uint8Array): void
-  /** `bytes` is good only during the call. */
+  /** `bytes` is valid only during the call. */
   write(offset: number, bytes: Uint8Array): void
   truncate(size: number): void
 }

@@ -1,4 +1,4 @@
-/** What can be told about a database from its raw bytes (https://sqlite.org/fileformat.html). */
+/** What can be read about a database from its raw bytes (https://sqlite.org/fileformat.html). */
 import { viewOf } from '../../../basics/bytes.js'
 import { CacheError } from '../../../basics/errors.js'
 import { type Image, PAGE_SIZE, readPage } from './storage.js'
@@ -73,7 +73,7 @@ export function damaged(problem: string): CacheError {
 export function notACache(label: string, what: string): CacheError {
   return new CacheError(
     'NOT_A_CACHE',
-    `${label} is ${what}, not an isocache store. It was left as it is; choose another location.`,
+    `${label} is ${what}, not an isocache store. It was not changed; choose another location.`,
   )
 }
 
@@ -81,7 +81,7 @@ export function newerFormat(label: string, version: unknown): CacheError {
   return new CacheError(
     'NEWER_FORMAT',
     `${label} has format ${version}, and this release of isocache reads up to ${FORMAT_VERSION}. ` +
-      'It was left as it is; upgrade isocache to open it.',
+      'It was not changed; upgrade isocache to open it.',
   )
 }
 
@@ -99,12 +99,12 @@ export function inspect(image: Image, label: string): void {
   const application = applicationOf(bytes)
   if (application !== APPLICATION_ID) {
     const isSqlite = application !== undefined
-    if (marked || (isSqlite && image.size < HEADER_BYTES)) throw damaged('its header is not whole')
+    if (marked || (isSqlite && image.size < HEADER_BYTES)) throw damaged('its header is incomplete')
     throw notACache(label, isSqlite ? "another program's SQLite database" : 'another kind of file')
   }
   const version = header.getInt32(60)
   if (version > FORMAT_VERSION) throw newerFormat(label, version)
-  if (version < 1 || header.getUint16(16) !== PAGE_SIZE) throw damaged('its header is wrong')
+  if (version < 1 || header.getUint16(16) !== PAGE_SIZE) throw damaged('its header is invalid')
   if (header.getUint32(28) * PAGE_SIZE > image.size) throw damaged('it is cut short')
   if (!marked) throw damaged('its identity is missing')
 }

@@ -11,7 +11,7 @@ export interface Contents {
 /** The reading half of a storage that has its pages and its log in memory. */
 export abstract class MemoryCopy {
   protected abstract contents: Contents
-  /** How many records `poll` has handed out, or -1 when it owes a restart. */
+  /** How many records `poll` has returned, or -1 when it must report a restart. */
   #delivered = -1
   /** What was last set aside, until the store that replaced it has a record. */
   protected remains: Contents | undefined

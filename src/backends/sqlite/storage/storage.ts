@@ -14,7 +14,7 @@ export interface Image {
 export type Pages = Map<number, Uint8Array>
 
 export interface LogDelta {
-  /** The image is another one: forget all that was built on the last. */
+  /** The image has been replaced: discard all state built on the previous one. */
   readonly restarted: boolean
   /** The records to apply next. */
   readonly records: readonly Uint8Array[]
@@ -59,16 +59,16 @@ export interface Storage extends Image {
   keepLock(until: Promise<void>): Promise<void>
   /** Throws if the lock has been taken from us, so that what was read under it may be torn. */
   confirmLock?(): void
-  /** Ends when what was written under the lock is stored. */
+  /** Resolves when what was written under the lock is stored. */
   unlock(): Awaitable<void>
 
-  /** Needs the lock, and a `poll` under it. `record` is good only during the call. */
+  /** Needs the lock, and a `poll` under it. `record` is valid only during the call. */
   append(record: Uint8Array): void
-  /** Replaces pages and empties the log, all or nothing. Needs the lock, and a `poll` under it. */
+  /** Replaces pages and empties the log, atomically. Needs the lock, and a `poll` under it. */
   checkpoint(pages: Pages, size: number): void
-  /** Keeps a damaged store out of the way and goes on empty. Returns where it is. */
+  /** Moves a damaged store aside and continues empty. Returns where it is. */
   setAside(): string
-  /** Reads a store by the name that {@link setAside} returned, if it is still at hand. */
+  /** Reads a store by the name that {@link setAside} returned, if it still exists. */
   readSetAside<T>(name: string, use: (remains: Remains) => T): T | undefined
   /** Deletes the stores that were set aside. Needs the lock. */
   deleteSetAside?(): void

@@ -25,7 +25,7 @@ interface Begun {
   readonly stored: Stored
 }
 
-/** This many writes, each within this many milliseconds of the last, are taken for a loop. */
+/** This many writes, each within this many milliseconds of the last, are treated as a loop. */
 const LOOP_LENGTH = 16
 const LOOP_PAUSE = 2
 
@@ -166,7 +166,7 @@ export class IdbStorage extends MemoryCopy implements Storage {
     this.#write((store) => layout.checkpoint(store, this.contents, changed, size))
   }
 
-  /** Goes on empty at once. The next write transaction moves the data, if no other tab has. */
+  /** Empties the store at once. The next write transaction moves the data, if no other tab has. */
   setAside(): string {
     const stored = this.contents
     const name = `damaged-${new Date().toISOString()}`
@@ -196,7 +196,7 @@ export class IdbStorage extends MemoryCopy implements Storage {
     this.#show(NOTHING)
   }
 
-  /** Transactions go one at a time, so that each starts from what the last one left. */
+  /** Transactions run one at a time, so that each starts from what the last one left. */
   #acquire(): Promise<() => void> {
     const previous = this.#mutex
     let release = ignore

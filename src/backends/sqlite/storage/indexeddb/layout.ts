@@ -1,6 +1,6 @@
 /**
- * How a store lies in its object store. The log has consecutive numbers as keys: first the head
- * that the last checkpoint left, then the records. The head names the segments, whose keys are
+ * The layout of a store in its object store. The log has consecutive numbers as keys: first the
+ * head that the last checkpoint left, then the records. The head names the segments, whose keys are
  * strings. Keys that are arrays hold the logs of stores that were set aside.
  */
 import { promisifyRequest } from 'idb-keyval'
@@ -31,14 +31,14 @@ interface Head {
   readonly segments: string[]
 }
 
-/** A store at one moment. It is never changed, so going back after a failure is keeping the last. */
+/** A store at one moment. It is never changed, so a rollback just keeps the previous one. */
 export interface Stored extends Contents {
   /** The key of the head, or 0 if there is none. */
   readonly head: number
   readonly segments: Segments
   /** Why what is stored cannot be used. */
   readonly problem?: CacheError
-  /** With a `problem`: the pages and records that are there all the same. */
+  /** With a `problem`: the pages and records that still exist. */
   readonly readable?: Contents
   /** The keys of the log whose values the browser has lost. */
   readonly lost?: readonly number[]
