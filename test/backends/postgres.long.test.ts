@@ -245,6 +245,13 @@ describeWith('postgres', 'PostgreSQL', () => {
       expect(read).toBeLessThan(30_000)
     })
 
+    it('that are made at once share transactions', async () => {
+      const store = await openStore(`${url()}?table=grouped`)
+      await Promise.all(times(200, (n) => store.set(`key${n}`, n)))
+      const counts = 'SELECT count(*), count(DISTINCT xmin::text) < 10 FROM grouped'
+      expect(await server.command(counts)).toBe('200|t')
+    })
+
     it('count against limits also when their store has none', async () => {
       const location = fresh(url())
       const [limited, free] = [

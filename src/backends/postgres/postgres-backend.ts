@@ -8,10 +8,12 @@ import type {
   Limits,
   Query,
 } from '../backend.js'
+import { NOTHING_EVICTED } from '../backend.js'
 import { limitsOf, PendingReads, SWEEP_FACTOR, SWEEP_INTERVAL, sweepWeight } from '../eviction.js'
 import { IndexedBackend, type Removal } from '../indexed/indexed-backend.js'
 import { type CommitContext, commitBatch } from './commit.js'
 import type { Feed } from './feed.js'
+import { GroupCommit, isPlainPut } from './group-commit.js'
 import { Limiter } from './limits.js'
 import type { Tables } from './tables.js'
 
@@ -36,6 +38,7 @@ export class PostgresBackend extends IndexedBackend {
   readonly #tables: Tables
   readonly #feed: Feed | undefined
   readonly #options: BackendOptions
+  readonly #plainPuts = new GroupCommit((batch) => this.#commitNow(batch))
   readonly #reads = new Map<string, PendingReads>()
   /** Commits under limits lock their collections, so they wait here rather than fill the pool. */
   readonly #lastLimited = new Map<string, Promise<unknown>>()
@@ -55,10 +58,11 @@ export class PostgresBackend extends IndexedBackend {
   }
 
   async commit(batch: Batch): Promise<Committed | undefined> {
-    const commit = (): Promise<Committed | undefined> =>
-      this.#tables.write((writer) => commitBatch(writer, batch, this.#commitContext))
     const [limited] = limitsOf(batch)?.keys() ?? []
-    const committed = await (limited === undefined ? commit() : this.#inLine(limited, commit))
+    let committed: Committed | undefined = NOTHING_EVICTED
+    if (isPlainPut(batch)) await this.#plainPuts.add(batch)
+    else if (limited === undefined) committed = await this.#commitNow(batch)
+    else committed = await this.#inLine(limited, () => this.#commitNow(batch))
     if (committed) await Promise.all([this.#sweepAfter(batch), this.#hearOwnChanges()])
     return committed
   }
@@ -119,6 +123,10 @@ export class PostgresBackend extends IndexedBackend {
   readonly #commitContext: CommitContext = {
     catchUp: async () => this.#feed?.catchUp(true),
     takeReads: (collection) => this.#reads.get(collection)?.take().get(collection),
+  }
+
+  #commitNow(batch: Batch): Promise<Committed | undefined> {
+    return this.#tables.write((writer) => commitBatch(writer, batch, this.#commitContext))
   }
 
   #inLine<T>(collection: string, commit: () => Promise<T>): Promise<T> {
