@@ -1,6 +1,6 @@
 /** What the server backends have in common, as far as it shows without a server. */
 import { execFileSync } from 'node:child_process'
-import { readFileSync } from 'node:fs'
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { inspect } from 'node:util'
@@ -100,11 +100,29 @@ it.each(['esm', 'cjs'])(
     const env = { ...process.env, NODE_PATH: '' }
     expect(
       execFileSync(process.execPath, [outfile], { env, encoding: 'utf8' }).trim().split('\n'),
-    ).toEqual(
-      ['redis', 'memjs', 'pg', '@keyv/mongo mongodb'].map((it) => `UNSUPPORTED npm install ${it}`),
-    )
+    ).toEqual(['redis', 'memjs', 'pg', 'mongodb'].map((it) => `UNSUPPORTED npm install ${it}`))
   },
 )
+
+it.each([
+  ['postgres', 'pg', '8.6.0', '8.7'],
+  ['mongodb', 'mongodb', '5.9.2', '6'],
+])('%s: refuses a client that is too old', async (scheme, name, version, least) => {
+  const app = newFolder()
+  const folder = join(app, 'node_modules', name)
+  mkdirSync(folder, { recursive: true })
+  writeFileSync(join(folder, 'package.json'), JSON.stringify({ name, version }))
+  writeFileSync(join(folder, 'index.js'), '')
+  const contents = `
+    import { open } from ${JSON.stringify(fileURLToPath(BUILD))}
+    await open('${scheme}://${nowhere}').catch(({ code, message }) => console.log(code, message))`
+  const outfile = join(app, 'app.mjs')
+  const stdin = { contents, resolveDir: '/' }
+  await build({ stdin, outfile, bundle: true, platform: 'node', format: 'esm', logLevel: 'silent' })
+  expect(execFileSync(process.execPath, [outfile], { encoding: 'utf8' })).toMatch(
+    `UNSUPPORTED The ${scheme}: backend needs ${name} ${least} or later, and ${version} is installed.`,
+  )
+})
 
 describe('the link to a server', () => {
   beforeEach(() => vi.useFakeTimers())

@@ -15,7 +15,7 @@ function lazily(load: () => Promise<{ openBackend: BackendFactory }>): BackendFa
 
 const redis = /* @__PURE__ */ lazily(() => import('../../backends/redis/open.js'))
 const postgres = /* @__PURE__ */ lazily(() => import('../../backends/postgres/open.js'))
-const mongodb = /* @__PURE__ */ lazily(() => import('../../backends/keyv/mongodb.js'))
+const mongodb = /* @__PURE__ */ lazily(() => import('../../backends/mongodb/open.js'))
 const memcached = /* @__PURE__ */ lazily(() => import('../../backends/memcached/open.js'))
 
 const dir: BackendFactory = async (location, options) => {

@@ -31,6 +31,14 @@ export function unescapeText(text: string): string {
   )
 }
 
+/** JSON in printable ASCII. */
+export function toAsciiJson(value: unknown): string {
+  return JSON.stringify(value).replace(
+    /[^ -~]/g,
+    (it) => `\\u${it.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  )
+}
+
 /** Long text is cut, and ends with its hash. Names with the same {@link stemOf} are in no order. */
 export function toName(text: string): string {
   const name = escapeText(text.slice(0, MAX_LENGTH + 2))

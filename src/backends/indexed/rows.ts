@@ -1,6 +1,6 @@
 /** Entries as the rows or documents of a database, and the queries that its indexes answer. */
 import type { Address, EntryHead, StoredEntry, Usage } from '../backend.js'
-import { escapeText, isCut, toName, unescapeText } from './names.js'
+import { escapeText, isCut, toAsciiJson, toName, unescapeText } from './names.js'
 
 /** A listing reads values up to this size with their keys, and larger ones afterwards. */
 export const SMALL_ENTRY = 16 * 1024
@@ -8,7 +8,7 @@ export const SMALL_ENTRY = 16 * 1024
 /** In rows and ranges, every collection, key and tag is a name, as `toName` returns it. */
 export interface KeyRow {
   readonly key: string
-  /** If any name of the row is cut: `[collection, key, tags]` in full, as escaped JSON. */
+  /** If any name of the row is cut: `[collection, key, tags]` in full, as JSON. */
   readonly longNames: string | null
 }
 
@@ -54,14 +54,14 @@ export function toRow(address: Address, entry: StoredEntry): WholeRow {
   const key = toName(address.key)
   const tags = entry.tags.map(toName)
   const longNames = [collection, key, ...tags].some(isCut)
-    ? escapeText(JSON.stringify([address.collection, address.key, entry.tags]))
+    ? toAsciiJson([address.collection, address.key, entry.tags])
     : null
   const meta = entry.meta && escapeText(entry.meta)
   return { ...entry, collection, key, tags, longNames, meta }
 }
 
 function fullNames(longNames: string): [string, string, string[]] {
-  return JSON.parse(unescapeText(longNames))
+  return JSON.parse(longNames)
 }
 
 export function collectionOf({ collection, longNames }: CollectionRow): string {

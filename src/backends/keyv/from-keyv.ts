@@ -41,11 +41,8 @@ export function fromKeyv(storage: KeyvStorage | Map<string, unknown>): Backend {
   const client = capabilities?.expires ? takingLifetimes(adapter) : adapter
   const backend = new KeyvBackend(
     {
-      name: 'keyv',
-      label: 'the Keyv adapter',
-      secrets: [],
       namespace: adapter.namespace,
-      iterates: typeof adapter.iterator === 'function' ? 'namespace' : undefined,
+      iterates: typeof adapter.iterator === 'function',
       connect(lost) {
         fail = lost
         return { ready: Promise.resolve(client), close: ignore }

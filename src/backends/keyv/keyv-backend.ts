@@ -1,5 +1,3 @@
-import { tooLarge } from '../../basics/limits.js'
-import { byteLength } from '../../basics/text.js'
 import {
   type Address,
   type Backend,
@@ -10,14 +8,13 @@ import {
   type Cursor,
   isLive,
   NOTHING_EVICTED,
-  type Operation,
   type Query,
   type Scan,
   type StoredEntry,
   type Usage,
 } from '../backend.js'
 import { need } from '../capabilities.js'
-import { damaged, LAYOUT, lifetimeOf, nameFor } from '../envelope.js'
+import { damaged, lifetimeOf } from '../envelope.js'
 import {
   liveCollections,
   liveUsage,
@@ -26,32 +23,40 @@ import {
   selectsKey,
   sortingCursor,
 } from '../selection.js'
-import { Link } from '../servers/link.js'
+import { type Endpoint, Link } from '../servers/link.js'
 import { refuseDurability } from '../servers/location.js'
 import { soleAddress } from '../servers/one-key.js'
-import { entryOf, type KeyvRecord, parseRecord, toRecord } from './records.js'
-import type { KeyvStorage, Source, Write } from './source.js'
+import {
+  entryOf,
+  type KeyvRecord,
+  parseRecord,
+  recordName,
+  recordPrefix,
+  toRecord,
+} from './records.js'
+import type { KeyvStorage } from './source.js'
 
 /** How many entries a removal takes on at once. */
 const REMOVALS = 128
 
 type Head = Omit<KeyvRecord, 'value'>
 
-/** Entries in a Keyv storage adapter. */
-export class KeyvBackend<Adapter extends KeyvStorage> implements Backend {
-  readonly name: string
-  readonly capabilities: readonly Capability[]
-  readonly #source: Source<Adapter>
-  #options: BackendOptions
-  #link: Link<Adapter>
+/** Where a backend gets its adapter from. */
+interface Source extends Pick<Endpoint<KeyvStorage>, 'connect'> {
+  readonly namespace: string
+  readonly iterates: boolean
+}
 
-  constructor(source: Source<Adapter>, options: BackendOptions) {
-    this.name = source.name
-    this.capabilities = [
-      'storage',
-      ...(source.iterates ? (['listing', 'purge'] as const) : []),
-      ...(source.exclusively ? (['atomic', 'groups', 'transactions'] as const) : []),
-    ]
+/** Entries in a Keyv storage adapter. */
+export class KeyvBackend implements Backend {
+  readonly name = 'keyv'
+  readonly capabilities: readonly Capability[]
+  readonly #source: Source
+  #options: BackendOptions
+  #link: Link<KeyvStorage>
+
+  constructor(source: Source, options: BackendOptions) {
+    this.capabilities = source.iterates ? ['storage', 'listing', 'purge'] : ['storage']
     this.#source = source
     this.#options = options
     this.#link = this.#linkFor(options)
@@ -60,17 +65,6 @@ export class KeyvBackend<Adapter extends KeyvStorage> implements Backend {
   configure(options: BackendOptions): void {
     this.#link = this.#linkFor(options)
     this.#options = options
-  }
-
-  /** Makes sure that the server answers. */
-  async open(): Promise<this> {
-    try {
-      await this.#link.connect()
-    } catch (error) {
-      await this.close()
-      throw error
-    }
-    return this
   }
 
   async get(collection: string, key: string): Promise<StoredEntry | undefined> {
@@ -93,22 +87,19 @@ export class KeyvBackend<Adapter extends KeyvStorage> implements Backend {
 
   async commit(batch: Batch): Promise<Committed | undefined> {
     const { operations, checks = [], guard, now } = batch
-    const source = this.#source
     if (checks.length > 0) need(this, 'atomic', 'A conditional commit')
-    if (!source.exclusively) soleAddress(this.name, batch)
-    const all = operations.map((operation) => this.#toWrite(operation, now))
-    const last = new Map(all.map((it) => [it.key, it]))
-    const stored = await this.#update(checks, [...last.keys()], (found) => {
-      const holds = checks.every(({ stamp }, at) => stamp === (found[at]?.stamp ?? null))
-      return holds && guard?.() !== false ? [...last.values()] : undefined
+    soleAddress(this.name, batch)
+    const last = operations.at(-1)
+    return this.#link.run(async (adapter) => {
+      if (guard?.() === false) return undefined
+      if (last?.type === 'delete') await adapter.delete(this.#nameOf(last))
+      else if (last) {
+        const record = toRecord(last, last.entry)
+        const stored = await adapter.set(this.#nameOf(last), record, lifetimeOf(last.entry, now))
+        if (stored === false) throw new Error('it refused the write')
+      }
+      return NOTHING_EVICTED
     })
-    const expiring = operations.filter((it) => it.type === 'put' && it.entry.expiresAt !== null)
-    if (stored && source.sweep && expiring[0]) {
-      const folder = this.#folderOf(expiring[0].collection)
-      const sweeping = this.#link.run((it) => source.sweep?.(it, folder, now, expiring.length))
-      await sweeping.catch(this.#options.report)
-    }
-    return stored ? NOTHING_EVICTED : undefined
   }
 
   async purge(query: Query): Promise<string[]> {
@@ -137,23 +128,21 @@ export class KeyvBackend<Adapter extends KeyvStorage> implements Backend {
     return this.#link.close()
   }
 
-  #linkFor(options: BackendOptions): Link<Adapter> {
+  #linkFor(options: BackendOptions): Link<KeyvStorage> {
     refuseDurability(this.name, options)
     const { timeout, report } = options
     return new Link({
-      ...this.#source,
-      ping: (adapter) => adapter.get(this.#folderOf('')),
+      label: 'the Keyv adapter',
+      secrets: [],
+      connect: this.#source.connect,
+      ping: (adapter) => adapter.get(recordPrefix(this.#source.namespace)),
       timeout,
       onLost: (error, noticed) => noticed || report(error),
     })
   }
 
-  #folderOf(collection: string): string {
-    return `${this.#source.namespace}:${LAYOUT}:${nameFor(collection).slice(0, 16)}`
-  }
-
-  #nameOf({ collection, key }: Address): string {
-    return `${this.#folderOf(collection)}:${nameFor(collection, key)}`
+  #nameOf(address: Address): string {
+    return recordName(this.#source.namespace, address)
   }
 
   async #read(
@@ -170,33 +159,6 @@ export class KeyvBackend<Adapter extends KeyvStorage> implements Backend {
     })
   }
 
-  #toWrite(operation: Operation, now: number): Write {
-    const key = this.#nameOf(operation)
-    if (operation.type === 'delete') return { key }
-    const value = toRecord(operation, operation.entry)
-    const limit = this.#source.maxRecordBytes
-    if (limit && byteLength(value) > limit) throw tooLarge('The entry', byteLength(value), limit)
-    return { key, value, ttl: lifetimeOf(operation.entry, now) }
-  }
-
-  /** Reads `addresses`, and makes the writes that `decide` gives. `others` are locked as well. */
-  #update(
-    addresses: readonly Address[],
-    others: string[],
-    decide: (found: Array<StoredEntry | undefined>) => Write[] | undefined,
-  ): Promise<boolean> {
-    const { exclusively } = this.#source
-    const plan = async (adapter: KeyvStorage): Promise<Write[] | undefined> =>
-      decide(await this.#read(adapter, addresses))
-    const names = [...addresses.map((it) => this.#nameOf(it)), ...others]
-    return this.#link.run(async (adapter) => {
-      if (exclusively) return exclusively(adapter, names, plan)
-      const writes = await plan(adapter)
-      await Promise.all((writes ?? []).map((it) => write(adapter, it)))
-      return writes !== undefined
-    })
-  }
-
   /** Removes the entries of which `still` holds when they are read again. */
   async #remove(
     heads: Head[],
@@ -205,10 +167,11 @@ export class KeyvBackend<Adapter extends KeyvStorage> implements Backend {
     const removed: string[] = []
     for (let at = 0; at < heads.length; at += REMOVALS) {
       const some = heads.slice(at, at + REMOVALS)
-      await this.#update(some, [], (found) => {
+      await this.#link.run(async (adapter) => {
+        const found = await this.#read(adapter, some)
         const due = some.filter(({ key }, index) => found[index] && still(key, found[index]))
+        await Promise.all(due.map((head) => adapter.delete(this.#nameOf(head))))
         removed.push(...due.map(({ key }) => key))
-        return due.map((head) => ({ key: this.#nameOf(head) }))
       })
     }
     return removed
@@ -217,12 +180,10 @@ export class KeyvBackend<Adapter extends KeyvStorage> implements Backend {
   /** Reads every record of a collection, or of all, and keeps what is not its value. */
   async #heads(collection: string | undefined): Promise<Head[]> {
     need(this, 'listing', 'Listing keys')
-    const { namespace, iterates } = this.#source
-    const narrow = iterates === 'prefix' && collection !== undefined
-    const start = narrow ? this.#folderOf(collection) : namespace
+    const { namespace } = this.#source
     const first = await this.#link.run((adapter) => ({ adapter }))
     const pairs = (async function* () {
-      yield* first.adapter.iterator?.(start) ?? []
+      yield* first.adapter.iterator?.(namespace) ?? []
     })()
     const heads = new Map<string, Head>()
     for (;;) {
@@ -238,9 +199,4 @@ export class KeyvBackend<Adapter extends KeyvStorage> implements Backend {
       heads.set(JSON.stringify([head.collection, head.key]), head)
     }
   }
-}
-
-async function write(adapter: KeyvStorage, { key, value, ttl }: Write): Promise<void> {
-  if (value === undefined) await adapter.delete(key)
-  else if ((await adapter.set(key, value, ttl)) === false) throw new Error('it refused the write')
 }

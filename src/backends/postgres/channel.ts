@@ -1,6 +1,7 @@
 import { randomId } from '../../basics/bytes.js'
 import type { Change } from '../backend.js'
 import { nameFor } from '../envelope.js'
+import { toAsciiJson } from '../indexed/names.js'
 import type { Reader } from './reader.js'
 import { literal } from './sql.js'
 
@@ -24,10 +25,7 @@ export class Channel {
   /** The statements that announce `changes`. */
   publish(changes: readonly Change[]): string[] {
     if (changes.length === 0) return []
-    const json = JSON.stringify(changes).replace(
-      /[^ -~]/g,
-      (it) => `\\u${it.charCodeAt(0).toString(16).padStart(4, '0')}`,
-    )
+    const json = toAsciiJson(changes)
     const count = Math.ceil(json.length / PIECE_LENGTH)
     return Array.from({ length: count }, (_, at) => {
       const piece = json.slice(at * PIECE_LENGTH, (at + 1) * PIECE_LENGTH)

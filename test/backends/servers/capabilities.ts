@@ -8,6 +8,7 @@ export const CAPABILITIES = {
   'redis+cluster': [...GROUPS, 'watch'],
   memcached: ['storage', 'purge', 'atomic'],
   postgres: [...GROUPS, 'transactions', 'listingChecks', 'watch', 'limits'],
-  mongodb: LISTS,
+  mongodb: [...LISTS, 'atomic'],
+  'mongodb replica set': [...GROUPS, 'transactions'],
   keyv: LISTS,
 }

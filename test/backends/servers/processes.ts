@@ -232,8 +232,8 @@ export function useMongo(...settings) {
   }))
   return Object.assign(server, {
     /** Gives `use` a client of the official driver. `login` is `user:password@`. */
-    async withClient(use, login = '') {
-      const client = new MongoClient(`mongodb://${login}${server.address}`)
+    async withClient(use, login = '', options = {}) {
+      const client = new MongoClient(`mongodb://${login}${server.address}`, options)
       try {
         return await use(client)
       } finally {
@@ -241,4 +241,16 @@ export function useMongo(...settings) {
       }
     },
   })
+}
+
+/** A replica set of one member. */
+export function useMongoReplicaSet() {
+  const server = useMongo('--replSet', 'set', '--oplogSize', '128')
+  const command = (it) =>
+    server.withClient((client) => client.db('admin').command(it), '', { directConnection: true })
+  beforeAll(async () => {
+    await command({ replSetInitiate: { _id: 'set', members: [{ _id: 0, host: server.address }] } })
+    await eventually(async () => (await command({ hello: 1 })).isWritablePrimary)
+  })
+  return server
 }
