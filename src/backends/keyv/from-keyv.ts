@@ -9,7 +9,7 @@ import type { KeyvStorage } from './source.js'
 
 const PROBE_WAIT = 1000
 
-/** In force until `open` passes its own. */
+/** Used until `open` passes its own. */
 const OPTIONS: BackendOptions = {
   durability: 'normal',
   onCorrupt: 'throw',
@@ -19,7 +19,7 @@ const OPTIONS: BackendOptions = {
 }
 
 /**
- * Makes a backend of a Keyv storage adapter, or of a `Map`. Keys can be listed, cleared and evicted
+ * Creates a backend from a Keyv storage adapter or a `Map`. Keys can be listed, cleared and evicted
  * by tag if it has an `iterator`. Closing the store disconnects the adapter.
  *
  * @example
@@ -76,7 +76,7 @@ function takingLifetimes(adapter: KeyvStorage): KeyvStorage {
 
 /**
  * An adapter that parses values as Keyv's own records changes ours, and answers a miss with a
- * record too. One that is slow to answer is given the benefit of the doubt.
+ * record too. One that is slow to respond is accepted.
  */
 async function refuseParsing(adapter: KeyvStorage): Promise<void> {
   const reading = (async () => adapter.get(`${adapter.namespace}:never-written`))()

@@ -36,7 +36,7 @@ import {
 } from './records.js'
 import type { KeyvStorage } from './source.js'
 
-/** How many entries a removal takes on at once. */
+/** How many entries a removal handles at once. */
 const REMOVALS = 128
 
 type Head = Omit<KeyvRecord, 'value'>
