@@ -166,6 +166,7 @@ export class LiteBackend implements Backend {
   /**
    * Starts `work` inside a transaction, with its entries already read. Unless it waits for something
    * else first, its commit is part of that transaction, and so keeps its place among other calls.
+   * If the transaction is repeated, such work starts again, since its entries may have changed.
    */
   async inTurn<T>(
     addresses: readonly Address[],
@@ -195,7 +196,8 @@ export class LiteBackend implements Backend {
           if (result || first) return this.commit(batch)
           this.#housekeeping.noteWrites(batch)
           first = batch
-          return stored
+          // Work that has been started again must go no further.
+          return stored.then((committed) => (first === batch ? committed : new Promise(ignore)))
         },
       }
       const working = (async () => work(own))()
@@ -207,7 +209,11 @@ export class LiteBackend implements Backend {
       access: Access.write,
       prefetch: read,
       run: async (tables) => {
-        result ??= start(await read(tables))
+        if (first || !result) {
+          const found = await read(tables)
+          first = result = undefined
+          result = start(found)
+        }
         return first && planner.commit(tables, first)
       },
     })

@@ -113,8 +113,11 @@ export class Scheduler {
         await run(tables, group)
         // The holder submits its commit and then releases, so the queue is read once more after that.
         for (let holding = first[0]?.task.released !== undefined; holding; ) {
-          if (released && !this.#hasJoiner()) await records.keepAlive(this.#arrival(released))
+          if (released && this.#queue.every(asksForLock))
+            await records.keepAlive(this.#arrival(released))
           holding = released !== undefined
+          // The holder's calls must not wait behind a request for the lock that it has.
+          this.#queue.sort((a, b) => Number(asksForLock(a)) - Number(asksForLock(b)))
           const joined = this.#take(0)
           group = group.concat(joined)
           await run(tables, joined)
@@ -133,10 +136,6 @@ export class Scheduler {
     }
   }
 
-  #hasJoiner(): boolean {
-    return (this.#queue[0]?.task.access ?? Access.lock) < Access.lock
-  }
-
   #arrival(released: Promise<void>): Promise<void> {
     return new Promise((resolve) => {
       this.#onArrival = resolve
@@ -144,6 +143,8 @@ export class Scheduler {
     })
   }
 }
+
+const asksForLock = ({ task }: Waiting): boolean => task.access === Access.lock
 
 /** Runs consecutive reads side by side, and each write by itself. */
 async function run(tables: Tables, group: readonly Waiting[]): Promise<void> {

@@ -49,6 +49,19 @@ test('a write in a burst reads nothing first', async () => {
   for (const read of reads) expect(read).not.toHaveBeenCalled()
 })
 
+test('atomic calls in a burst keep their order when another store has written meanwhile', async () => {
+  const { store, other } = await unannounced()
+  stayInBurst()
+  await store.setMany({ key: 'first', n: 0 })
+  await other.setMany({ key: 'second', n: 10 })
+  const calls = [store.delete('key'), store.set('key', 'last'), ...times(5, () => store.incr('n'))]
+  expect(await Promise.all(calls)).toEqual([true, undefined, 11, 12, 13, 14, 15])
+  expect(await other.entries()).toEqual([
+    ['key', 'last'],
+    ['n', 15],
+  ])
+})
+
 test('a write in a burst starts again if another store has written meanwhile', async () => {
   const { store, other } = await unannounced({ maxEntries: 2 })
   const seen = watchAll(store)

@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest'
 import { SortedSet } from '../../../src/backends/lite/sorted-set.js'
 import { compareText } from '../../../src/basics/text.js'
 import { open } from '../../../src/lite.js'
+import { contextOf } from '../../../src/store/context.js'
 import { collect, times } from '../../../src/testing/harness.js'
 import { seeded } from '../../store/model.js'
 
@@ -95,6 +96,19 @@ describe.each(globalThis.indexedDB ? ['memory:', 'idb:'] : ['memory:'])('%s', (s
     now += 10
     await store.setMany(times(64, (index) => [`${index}`, 1]))
     expect(expired).toEqual(['expire x', 'expire y'])
+  })
+
+  test("a holder's calls do not wait behind the next request for the lock", async () => {
+    await using store = await fresh()
+    const { backend } = contextOf(store)
+    const release = await backend.hold(Infinity)
+    const next = backend.hold(Infinity)
+    const reading = store.keys()
+    await expect(reading).resolves.toEqual([])
+    const writing = store.set('key', 1)
+    release()
+    await writing
+    ;(await next)()
   })
 
   test('limits count what a writer without limits has stored', async () => {
