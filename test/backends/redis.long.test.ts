@@ -2,16 +2,14 @@ import { readFileSync } from 'node:fs'
 import { inspect } from 'node:util'
 import { createClient } from 'redis'
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { PROGRAMS } from '../../scripts/servers.js'
 import { open } from '../../src/index.js'
 import { codeOf, eventually, failure, times } from '../../src/testing/harness.js'
 import { runSuite } from '../testing/run-suite.js'
 import { CAPABILITIES } from './servers/capabilities.js'
 import * as frozen from './servers/frozen.js'
 import { describeOutages } from './servers/outages.js'
-import { describeWith } from './servers/processes.js'
+import { describeWith, useRedis } from './servers/processes.js'
 import { runProgram, runProgramSync } from './servers/programs.js'
-import { useRedis } from './servers/redis.js'
 import { backendOf, fresh, itDeclares, useStores } from './servers/stores.js'
 
 const openStore = useStores()
@@ -87,6 +85,21 @@ describeWith('redis-server', 'Redis', () => {
     expect(Number(/cmdstat_mget:calls=(\d+)/.exec(stats)[1])).toBeLessThan(5)
     expect(Number(/cmdstat_evalsha:calls=(\d+)/.exec(stats)[1])).toBeLessThan(10)
     expect(await store.count({ tag: '1' })).toBe(150)
+  })
+
+  it('a set leaves the index as a transaction does, whatever it replaces', async () => {
+    const store = await openStore(`${url()}?namespace=same`, { clock: () => 1000 })
+    const kinds = [{}, { ttl: '1h' }, { tags: ['a', '1'] }, { ttl: '2h', tags: ['1'] }]
+    const [plain, checked] = ['plain', 'checked'].map((name) => store.collection(name))
+    const indexOf = async (name) => {
+      const [header, ...members] = await server.command('ZRANGE', `same:2:${name}`, 0, -1)
+      return [header.slice(7).replace(/\d+$/, ''), members]
+    }
+    for (const options of kinds.flatMap((first) => kinds.flatMap((second) => [first, second]))) {
+      await plain.set('é\0', 1, options)
+      await checked.transact(async (tx) => tx.count().then(() => tx.set('é\0', 1, options)))
+      expect(await indexOf('plain')).toEqual(await indexOf('checked'))
+    }
   })
 
   it('counts a large collection exactly, before and after some of it expires', async () => {
@@ -395,7 +408,7 @@ describeWith('redis-server', 'Redis', () => {
   })
 })
 
-describe.runIf(PROGRAMS['valkey-server'])('Valkey', () => {
+describeWith('valkey-server', 'Valkey', () => {
   const server = useRedis(() => [], 'valkey-server')
   runSuite('the behaviour suite', CAPABILITIES.redis, () => fresh(`redis://${server.address}`))
 })

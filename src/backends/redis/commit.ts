@@ -4,11 +4,12 @@ import type { Address, Batch, Operation, Put, Query, StoredEntry } from '../back
 import { lifetimeOf } from '../envelope.js'
 import { selectsKey } from '../selection.js'
 import { type Redis, runWriting } from './context.js'
+import { formatItem } from './messages.js'
 import { entryName, escapeText, fromFields, groupOf, type Part, toFields } from './names.js'
 import { countExisting } from './reads.js'
 import { formatNumber, packRecord } from './record.js'
 import { sweepAfter } from './removal.js'
-import { CENSUS, CLAIM, COMMIT, toSelection } from './scripts.js'
+import { CENSUS, CLAIM, COMMIT, PUT, toSelection } from './scripts.js'
 
 /** Claims lapse when others keep changing the key, and then the load is not worth storing. */
 const MAX_CLAIMS = 4
@@ -33,10 +34,33 @@ export async function commitPuts(
   part: Part,
   puts: Array<[Put, number]>,
 ): Promise<void> {
-  const entries = puts.map(([{ key }]) => entryName(part, key))
-  const operations = puts.map(([put, now]) => stepOf(put, 1, now))
-  const records = puts.map(([{ entry }]) => packRecord(entry))
-  await runWriting(redis, COMMIT, [part], entries, { operations }, records)
+  const latest = [...new Map(puts.map((it) => [it[0].key, it])).values()]
+  const args = { keys: [] as string[], ttls: [] as Array<string | false>, members: [] as string[] }
+  let changes = formatItem('c', [part.collection])
+  let [lasting, longest, earliest] = [0, 0, Infinity]
+  for (const [{ key, entry }, now] of latest) {
+    const escaped = escapeText(key)
+    const ttl = lifetimeOf(entry, now)
+    args.keys.push(escaped)
+    args.ttls.push(ttl !== undefined && `${ttl}`)
+    args.members.push('0', rowOf(key, entry))
+    for (const tag of entry.tags) args.members.push('0', `t${escapeText(tag)}\0${escaped}`)
+    changes += formatItem('s', [key, ...entry.tags])
+    if (ttl === undefined) lasting++
+    longest = Math.max(longest, ttl ?? 0)
+    earliest = Math.min(earliest, entry.expiresAt ?? Infinity)
+  }
+  const expiring = longest > 0 && { longest: `${longest}`, earliest: `${Math.floor(earliest)}` }
+  const entries = args.keys.map((key) => part.entries + key)
+  const records = latest.map(([{ entry }]) => packRecord(entry))
+  await runWriting(
+    redis,
+    PUT,
+    [part],
+    entries,
+    Object.assign(args, { changes, lasting }, expiring),
+    records,
+  )
   const sweeping = sweepAfter(redis, part, puts.length, puts[0]?.[1] ?? 0)
   if (sweeping) await sweeping.catch(ignore)
 }

@@ -31,6 +31,10 @@ export interface Message {
   readonly changes: Change[]
 }
 
+export function formatItem(letter: string, fields: readonly string[]): string {
+  return `\x01${letter}${toFields(fields)}`
+}
+
 /** What follows the time in the first item of a message. */
 export function formatSender(origin: string, serial: string, slot: number): string {
   return `\0${toFields([origin, serial, `${slot}`])}`

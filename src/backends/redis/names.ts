@@ -49,7 +49,9 @@ export function unescapeText(text: string): string {
 
 /** Texts as the index holds them, each ended by NUL. */
 export function toFields(texts: readonly string[]): string {
-  return texts.map((text) => `${escapeText(text)}\0`).join('')
+  let fields = ''
+  for (const text of texts) fields += `${escapeText(text)}\0`
+  return fields
 }
 
 export function fromFields(fields: string): string[] {

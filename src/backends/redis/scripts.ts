@@ -127,7 +127,8 @@ end
 -- Members are added and removed many at a time.
 local function flush(index)
   if #index.removed > 0 then call('ZREM', index.name, unpack(index.removed)) end
-  if #index.added > 0 then call('ZADD', index.name, unpack(index.added)) end
+  local added = index.added
+  for i = 1, #added, 1000 do call('ZADD', index.name, unpack(added, i, math.min(i + 999, #added))) end
   index.added, index.removed, index.pending = {}, {}, {}
 end
 
@@ -170,16 +171,20 @@ local function list(index, row, step)
   return tags
 end
 
+local function outlive(index, ttl)
+  if time / 1000 + ttl + 100 > index.deadline then
+    -- The margin spares most writes from moving the deadline.
+    index.deadline, index.changed = time / 1000 + ttl * 1.05 + 1000, true
+  end
+end
+
 local function put(index, name, key, row, record, ttl)
   -- A full server refuses only a script's first write, so that has to be the one that takes room.
   if ttl then call('SET', name, index.epoch .. record, 'PX', ttl)
   else call('SET', name, index.epoch .. record) end
   local old = rowOf(index, key)
   if old then list(index, old, -1) end
-  if ttl and time / 1000 + ttl + 100 > index.deadline then
-    -- The margin spares most writes from moving the deadline.
-    index.deadline, index.changed = time / 1000 + ttl * 1.05 + 1000, true
-  end
+  if ttl then outlive(index, ttl) end
   note(index, 's', key, list(index, row, 1))
 end
 
@@ -360,6 +365,34 @@ for i, it in ipairs(operations) do
   end
   index.claimed = index.claimed or call('EXISTS', index.claims)
   if index.claimed == 1 then call('HDEL', index.claims, key) end
+end
+return finish(1)
+`,
+)
+
+/**
+ * `COMMIT` for puts to different keys of one part, without conditions. Lua is slow, so the caller
+ * has prepared the new members, the message, and the totals for the header.
+ */
+export const PUT: Script = script(
+  WRITING,
+  `
+local index, ttls = open(1), args.ttls
+local epoch, name = index.epoch, index.name
+for i, key in ipairs(args.keys) do
+  if ttls[i] then call('SET', KEYS[firstEntry + i], epoch .. ARGV[i + 1], 'PX', ttls[i])
+  else call('SET', KEYS[firstEntry + i], epoch .. ARGV[i + 1]) end
+  local old = find(name, key)
+  -- A row that has an expiry and no tags leaves nothing else to undo.
+  if old and string.find(old, '^%d+%z%d+%z$', #key + 4) then queue(index, old, -1)
+  elseif old then list(index, old, -1) end
+end
+if call('EXISTS', index.claims) == 1 then call('HDEL', index.claims, unpack(args.keys)) end
+index.added, changes[1] = args.members, args.changes
+if args.lasting > 0 then index.lasting, index.changed = index.lasting + args.lasting, true end
+if args.longest then
+  outlive(index, args.longest)
+  if tonumber(args.earliest) < index.earliest then index.earliest, index.changed = tonumber(args.earliest), true end
 end
 return finish(1)
 `,
