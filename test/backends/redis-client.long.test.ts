@@ -5,9 +5,8 @@ import { createClient, createClientPool, createSentinel } from 'redis'
 import { expect, it, onTestFinished } from 'vitest'
 import { open } from '../../src/index.js'
 import { codeOf, eventually, failure } from '../../src/testing/harness.js'
-import { describeWith, freePort, HOST } from './servers/processes.js'
+import { describeWith, freePort, HOST, useRedis } from './servers/processes.js'
 import { runProgram } from './servers/programs.js'
-import { useRedis } from './servers/redis.js'
 import { useStores } from './servers/stores.js'
 
 const openStore = useStores()
