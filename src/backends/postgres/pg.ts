@@ -78,7 +78,9 @@ export async function connectionsTo(scheme: string, url: string): Promise<Connec
   await needVersion(scheme, 'pg', '8.7')
   const options = { connectionString: url, allowExitOnIdle: true }
   return {
-    newClient: () => new pg.Client(options),
+    // Routers forget a connection that is idle for long, and its listener would not notice.
+    newClient: () =>
+      new pg.Client({ ...options, keepAlive: true, keepAliveInitialDelayMillis: 60_000 }),
     openPool() {
       const clients = new Set<Client>()
       class TrackedClient extends pg.Client {
