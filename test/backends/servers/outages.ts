@@ -14,8 +14,11 @@ import { backendOf, fresh, useStores } from './stores.js'
 export async function relayTo(port) {
   const relay = await listen((client) => {
     const server = connect(port, HOST).on('error', () => {})
+    let recent = Buffer.alloc(0)
     client.on('data', (data) => {
-      if (relay.deafAfter && data.includes(relay.deafAfter)) relay.deaf = true
+      // The text may be split over two chunks.
+      recent = Buffer.concat([recent.subarray(-256), data])
+      if (relay.deafAfter && recent.includes(relay.deafAfter)) relay.deaf = true
       if (!relay.deaf) server.write(data)
     })
     client.on('close', () => server.destroy())
