@@ -64,8 +64,8 @@ function prepare(
   const errors = new Errors()
   if (settings.onError) errors.listen(settings.onError)
   const { durability = 'normal', onCorrupt = 'reset', readOnly = false, mode, wasm } = settings
-  const { timeout: patience = DEFAULT_TIMEOUT } = settings
-  const timeout = toMilliseconds(patience, 'timeout')
+  const { timeout: duration = DEFAULT_TIMEOUT } = settings
+  const timeout = toMilliseconds(duration, 'timeout')
   const backendOptions = {
     durability,
     onCorrupt,

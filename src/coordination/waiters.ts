@@ -25,7 +25,7 @@ const WAIT_RULES: Rules = {
 const POLL = { watched: 500, unwatched: 100 }
 
 /** Throws for bad options or an aborted signal. Returns the milliseconds that the call may wait. */
-function patienceOf(options: WaitOptions | undefined, call: string): number {
+function timeoutOf(options: WaitOptions | undefined, call: string): number {
   checkOptions(options, WAIT_RULES, call)
   options?.signal?.throwIfAborted()
   return toMilliseconds(options?.timeout ?? null, 'timeout')
@@ -79,8 +79,8 @@ export class Waiters {
     options: WaitOptions | undefined,
     attempt: () => Promise<Tried<T>>,
   ): Promise<T> {
-    const patience = patienceOf(options, call)
-    const deadline = performance.now() + patience
+    const timeout = timeoutOf(options, call)
+    const deadline = performance.now() + timeout
     const longest = can(this.#context.backend, 'watch') ? POLL.watched : POLL.unwatched
     const alarm = new Alarm()
     this.#waiting.add(alarm)
@@ -92,7 +92,7 @@ export class Waiters {
         const trying = late || this.#first === alarm
         const tried = trying ? await attempt() : Infinity
         if (typeof tried !== 'number') return tried.value
-        if (late) throw this.#timedOut(patience)
+        if (late) throw this.#timedOut(timeout)
         if (trying) this.#unwatch ??= this.#watch()
         const left = Math.ceil(deadline - performance.now())
         await alarm.sleep(
@@ -131,10 +131,10 @@ export class Waiters {
     }
   }
 
-  #timedOut(patience: number): CacheError {
+  #timedOut(timeout: number): CacheError {
     return new CacheError(
       'TIMEOUT',
-      `Waited ${patience} ms for ${this.#wanted}. Try again, or raise the timeout option.`,
+      `Waited ${timeout} ms for ${this.#wanted}. Try again, or raise the timeout option.`,
     )
   }
 }

@@ -91,8 +91,8 @@ export async function clientsOf(scheme: string, url: string, timeout: number): P
   const [{ MongoClient }] = await loadClients<[Driver]>(scheme, 'mongodb')
   await needVersion(scheme, 'mongodb', '6')
   // Short of our own timeout, so that the driver gives its reason and lets go of the process.
-  const patience = Math.ceil(Math.min(timeout * 0.75, 2 ** 31 - 1))
-  const options = { serverSelectionTimeoutMS: patience, connectTimeoutMS: patience }
+  const connectTimeout = Math.ceil(Math.min(timeout * 0.75, 2 ** 31 - 1))
+  const options = { serverSelectionTimeoutMS: connectTimeout, connectTimeoutMS: connectTimeout }
   return (onRefused) => {
     const client = new MongoClient(url, options)
     client.on('topologyDescriptionChanged', ({ newDescription }) => {

@@ -15,13 +15,13 @@ export type Work<T> = (context: Context) => Awaitable<T>
 type Outcome<T> = { readonly value: T } | TransactionBuffer
 
 /** Work that has had a conflict. It is retried one piece at a time, so that each makes progress. */
-interface Line {
+interface RetryQueue {
   last: Promise<unknown>
   /** The reads of the work at the head of the queue. */
-  front: TransactionBuffer | undefined
+  head: TransactionBuffer | undefined
 }
 
-const lines = new WeakMap<Backend, Line>()
+const retryQueues = new WeakMap<Backend, RetryQueue>()
 
 /**
  * The first attempt is optimistic, takes no lock, and is synchronous if the backend and `work` are.
@@ -61,7 +61,7 @@ function attempt<T>(
   }
 
   const conclude = (finish: () => T): Awaitable<Outcome<T>> => {
-    if (!release && wouldSpoil(buffer, lines.get(context.backend)?.front)) return buffer
+    if (!release && conflictsWith(buffer, retryQueues.get(context.backend)?.head)) return buffer
     const committing = commit(context, buffer.toBatch(context.now()))
     release?.()
     return after(committing, (committed) => (committed ? { value: finish() } : buffer))
@@ -87,27 +87,27 @@ function attempt<T>(
   return after(working, conclude)
 }
 
-function wouldSpoil(buffer: TransactionBuffer, front: TransactionBuffer | undefined): boolean {
-  return front !== undefined && [...buffer.writes.keys()].some((id) => front.checks.has(id))
+function conflictsWith(buffer: TransactionBuffer, head: TransactionBuffer | undefined): boolean {
+  return head !== undefined && [...buffer.writes.keys()].some((id) => head.checks.has(id))
 }
 
 function retry<T>(context: Context, work: Work<T>, failed: TransactionBuffer): Promise<T> {
-  const line = lines.get(context.backend) ?? { last: Promise.resolve(), front: undefined }
-  lines.set(context.backend, line)
-  const patience = Math.min(context.session.timeout / 4, 2000)
-  const previous = line.last
-  const result = previous.then(() => takeTurn(context, work, failed, line, patience))
+  const queue = retryQueues.get(context.backend) ?? { last: Promise.resolve(), head: undefined }
+  retryQueues.set(context.backend, queue)
+  const longestHold = Math.min(context.session.timeout / 4, 2000)
+  const previous = queue.last
+  const result = previous.then(() => retryAtHead(context, work, failed, queue, longestHold))
   // The head of the queue times out, because its work may be waiting for something behind it.
-  line.last = previous.then(() => withTimeout(result.catch(ignore), patience))
+  queue.last = previous.then(() => withTimeout(result.catch(ignore), longestHold))
   return result
 }
 
-async function takeTurn<T>(
+async function retryAtHead<T>(
   context: Context,
   work: Work<T>,
   failed: TransactionBuffer,
-  line: Line,
-  patience: number,
+  queue: RetryQueue,
+  longestHold: number,
 ): Promise<T> {
   const { backend, session } = context
   const startedAt = performance.now()
@@ -115,18 +115,18 @@ async function takeTurn<T>(
   for (let round = 0; outcome instanceof TransactionBuffer; round++) {
     if (round > 3 && performance.now() - startedAt > session.timeout) throw starved(session.timeout)
     if (round > 0) await sleep(Math.random() * Math.min(2 ** round, 32))
-    const front: TransactionBuffer = outcome
-    const [near] = [...front.checks.values(), ...front.writes.values()] as Address[]
+    const head: TransactionBuffer = outcome
+    const [near] = [...head.checks.values(), ...head.writes.values()] as Address[]
     let release = ignore
-    line.front = front
+    queue.head = head
     try {
       // Short at first, because the work may be waiting for a write to the store itself.
-      const span = Math.min(patience, 50 * 4 ** round)
+      const span = Math.min(longestHold, 50 * 4 ** round)
       if (backend.hold && near) release = await backend.hold(span, near)
       outcome = await attempt(context, work, release)
     } finally {
       release()
-      if (line.front === front) line.front = undefined
+      if (queue.head === head) queue.head = undefined
     }
   }
   return outcome.value
