@@ -1,5 +1,6 @@
 import { CacheError, hasCode } from '../../basics/errors.js'
 import type { BackendOptions, Change } from '../backend.js'
+import { isWebKit } from '../indexeddb/browsers.js'
 import { IdbConnection, type Schema } from '../indexeddb/connection.js'
 import { Peers } from '../indexeddb/peers.js'
 import type { Transaction } from '../indexeddb/transaction.js'
@@ -127,7 +128,8 @@ export class IdbDatabase implements Database {
       throw error
     }
     this.#position = end
-    if (!others && !full) this.#burstUntil = startedAt + BURST
+    // In a page that is suspended while it commits, WebKit can report success despite a collision.
+    if (!others && !full && !isWebKit()) this.#burstUntil = startedAt + BURST
     this.#peers.share()
     return true
   }
