@@ -1,6 +1,6 @@
 import type { Backend, Capability, Cursor } from '../backends/backend.js'
 import { bindBackend } from '../backends/bind.js'
-import { type Awaitable, ignore } from '../basics/awaitable.js'
+import { type Awaitable, ignore, rescue } from '../basics/awaitable.js'
 import { asCacheError } from '../basics/errors.js'
 import { withTimeout } from '../basics/timeout.js'
 import type { Errors } from './events.js'
@@ -112,7 +112,7 @@ export class DeferredBackend {
     }
     Object.assign(this.standIn, bindBackend(backend))
     this.#isOpen = true
-    for (const listener of this.#onOpen) listener()
+    for (const listener of this.#onOpen) rescue(listener, this.#errors.report)
     this.#onOpen.clear()
     for (const { run, reject } of this.#waiting.splice(0)) {
       try {

@@ -113,6 +113,18 @@ test('a watcher opens the store, and hears the writes that were waiting', async 
   expect(unheard).toEqual([])
 })
 
+test('a watcher that the backend refuses is reported, and holds no call up', async () => {
+  const { backend } = contextOf(await open('memory:'))
+  const watch = () => {
+    throw new Error('no more watchers')
+  }
+  const errors = []
+  const store = created({ ...bindBackend(backend), watch }, { onError: (it) => errors.push(it) })
+  store.watch({}, () => {})
+  expect(await store.incr('n')).toBe(1)
+  expect(errors).toMatchObject([{ message: expect.stringContaining('no more watchers') }])
+})
+
 test('close stores the writes that were waiting, and opens nothing without them', async () => {
   const [used, unused] = ['used.db', 'unused.db'].map((name) => join(folder(), name))
   const store = createStore(used)
