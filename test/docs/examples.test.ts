@@ -40,7 +40,7 @@ const anchorsOf = (page) =>
 describe.each(pages)('%s', (page) => {
   const text = readFileSync(page, 'utf8')
 
-  // The guide's programs have several files each, and guide.test.ts runs them.
+  // The guide's programs have several files each, and guide.long.test.ts runs them.
   const examples = page.endsWith('guide.md') ? [] : text.matchAll(/^```js\n(.*?)^```$/gms)
 
   for (const { 1: code, index } of examples) {
