@@ -65,7 +65,8 @@ async function killWriters(rounds, end) {
       counts.steps = await audit(store, 'victim')
       expect([acknowledged, acknowledged + 1], `round ${round}`).toContain(counts.steps)
       expect(await audit(store, 'rival')).toBe(rivalSteps)
-      expect(await integrityOf(path), `round ${round}`).toBe('ok')
+      // The rival makes a checkpoint a second after it stops, and SQLite may read in the middle of it.
+      await expect.poll(() => integrityOf(path), { timeout: 10_000 }).toBe('ok')
       expect(await store.check()).toEqual([])
       // In the other rounds, the next victim is the one to find the log as the last left it.
       if (round % 3 === 0) await store.set('round', round)
