@@ -2,10 +2,12 @@
  * `watch` returns before its subscription is in place. The changes in between are read from the
  * server's change log, which needs the time of the call by the server's clock.
  */
+
+import { LOG_LIFETIME } from './lua.js'
 import { type Message, parseMessages } from './messages.js'
 import type { Part } from './names.js'
 import type { Nodes } from './nodes.js'
-import { CATCH_UP, LOG_LIFETIME } from './scripts.js'
+import { CATCH_UP } from './scripts.js'
 
 const CLOCK_SAMPLES = 3
 

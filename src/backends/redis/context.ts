@@ -1,10 +1,10 @@
 import type { BackendOptions } from '../backend.js'
 import type { Command } from './connection.js'
 import type { Feed } from './feed.js'
+import type { Script } from './lua.js'
 import { escapeText, type Names, type Part } from './names.js'
 import type { Nodes } from './nodes.js'
 import { newEpoch } from './record.js'
-import type { Script } from './scripts.js'
 
 /** The parts of an opened Redis backend. */
 export interface Redis {

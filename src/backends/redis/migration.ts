@@ -7,13 +7,40 @@ import { CacheError, show } from '../../basics/errors.js'
 import { damaged } from '../envelope.js'
 import { rowOf } from './commit.js'
 import { type Redis, runWriting } from './context.js'
+import { script, WRITING } from './lua.js'
 import { entryName, fromFields, type Part } from './names.js'
 import { DAMAGED, readEntries } from './reads.js'
 import { formatNumber, packRecord } from './record.js'
-import { MIGRATE } from './scripts.js'
 
 const PAGE_ROWS = 256
 const PAGE_BYTES = 4 * 2 ** 20
+
+/**
+ * Moves entries from layout 1, whose index is the last of KEYS. Each entry has two KEYS, the old
+ * and the new. A row that has changed or gone since the caller read it is left alone.
+ */
+const MIGRATE = script(
+  WRITING,
+  `
+local index, oldIndex = open(1), KEYS[#KEYS]
+for i, it in ipairs(args.entries) do
+  local oldName, name = KEYS[firstEntry + 2 * i - 1], KEYS[firstEntry + 2 * i]
+  if call('ZREM', oldIndex, it.old) == 1 then
+    local key, ttl = parse(it.old), call('PTTL', oldName)
+    call('UNLINK', oldName)
+    local rival = string.match(call('GETRANGE', name, '0', '127'), '^' .. index.epoch .. '([^,]*),')
+    if it.row and ttl ~= -2 and (rival or '') == it.replaces then
+      local expires = select(2, parse(it.row)) ~= ''
+      put(index, name, key, it.row, ARGV[i + 1], expires and digits(ttl < 0 and 8.64e15 or math.max(ttl, 1)))
+    end
+  end
+end
+if call('ZLEXCOUNT', oldIndex, '[k', '(l') == 0 then call('UNLINK', oldIndex) end
+-- The entries are the same as before, so watchers hear only of those that replace another.
+if not args.replacing then changes = {} end
+return finish(1)
+`,
+)
 
 /** The parts that are known to have nothing left in layout 1, and those being migrated. */
 const states = new WeakMap<Part, Awaitable<Part>>()

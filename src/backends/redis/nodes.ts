@@ -4,8 +4,8 @@ import { sleep } from '../../basics/time.js'
 import { Link } from '../servers/link.js'
 import type { Host } from '../servers/location.js'
 import type { Command, RedisSettings, Send } from './connection.js'
+import type { Script } from './lua.js'
 import type { Part } from './names.js'
-import type { Script } from './scripts.js'
 
 const MAX_REDIRECTS = 8
 
