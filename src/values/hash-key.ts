@@ -1,9 +1,8 @@
-import { sha256 } from '@noble/hashes/sha2.js'
-import { bytesToHex } from '@noble/hashes/utils.js'
 import { isThenable } from '../basics/awaitable.js'
 import { bytesOf } from '../basics/bytes.js'
 import { CacheError, invalid, show } from '../basics/errors.js'
 import { MAX_DEPTH, tooDeep, tooLarge } from '../basics/limits.js'
+import { sha256Hex } from '../basics/sha256.js'
 import { encodeText } from '../basics/text.js'
 import type { TypeCodecs } from './codec.js'
 import { className, hasAddedProperties, hasHiddenProperties, shapeOf, showPath } from './shapes.js'
@@ -22,7 +21,7 @@ export function hashKey(value: unknown): string {
 }
 
 export function digest(text: string): string {
-  return bytesToHex(sha256(encodeText(text)))
+  return sha256Hex(encodeText(text))
 }
 
 export interface CanonicalOptions {
@@ -132,7 +131,7 @@ function writeObject(value: object, walk: Walk): string {
     case 'Date':
       return `Date(${(value as Date).getTime()})`
     case 'binary':
-      return `${className(value)}(${bytesToHex(sha256(bytesOf(value as ArrayBuffer)))})`
+      return `${className(value)}(${sha256Hex(bytesOf(value as ArrayBuffer))})`
     case 'RegExp':
     case 'URL':
     case 'URLSearchParams':
