@@ -1,5 +1,5 @@
 /** Resolves a local location to the place where its entries are stored. */
-import { platform } from '#platform'
+import { files } from '#platform'
 import { CacheError, invalid } from '../basics/errors.js'
 import { type Location, pathOf } from './location.js'
 
@@ -17,7 +17,6 @@ const BAD_APP_NAME = /[\\<>:"|?*\p{Cc}]|(^|\/)[. ]*(\/|$)/u
 
 export function localStoreAt({ scheme, rest }: Location): LocalStore {
   const name = scheme === undefined ? rest : pathOf(rest)
-  const { files } = platform
   if (scheme === 'memory') return { medium: 'memory', name }
   // How SQLAlchemy spells it: `sqlite:///:memory:`.
   if (/^\/?:memory:$/.test(name)) return { medium: 'memory', name: '' }

@@ -1,4 +1,4 @@
-import { platform } from '#platform'
+import * as platform from '#platform'
 import type { Backend } from '../backends/backend.js'
 import { DEFAULT_COLLECTION } from '../backends/backend.js'
 import { checkOptions, defined } from '../basics/arguments.js'

@@ -1,4 +1,7 @@
-/** All that differs between runtimes. `#platform` is `node.ts` or `browser.ts`, chosen at build. */
+/**
+ * All that differs between runtimes. `#platform` is `node.ts` or `browser.ts`, chosen at build.
+ * Each exports these one by one, so that a bundler drops what an app cannot reach.
+ */
 export interface Platform {
   /** Decodes base64, then gzip. */
   unpack(base64: string): Promise<Uint8Array>

@@ -1,5 +1,5 @@
 import { promisifyRequest } from 'idb-keyval'
-import { platform } from '#platform'
+import * as platform from '#platform'
 import { ignore } from '../../basics/awaitable.js'
 import { asCacheError, CacheError } from '../../basics/errors.js'
 import { withTimeout } from '../../basics/timeout.js'

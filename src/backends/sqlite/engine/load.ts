@@ -1,4 +1,4 @@
-import { platform } from '#platform'
+import * as platform from '#platform'
 import { asCacheError, CacheError, messageOf } from '../../../basics/errors.js'
 import type { WasmSource } from '../../backend.js'
 import { restartIfSuspended } from '../../indexeddb/page-lifecycle.js'

@@ -2,7 +2,7 @@
 // release must read them as they are.
 import { promisifyRequest } from 'idb-keyval'
 import { expect, onTestFinished, test } from 'vitest'
-import { platform } from '#platform'
+import * as platform from '#platform'
 import { open } from '../../../../src/index.js'
 import dump from '../../../fixtures/format-1/indexeddb.json' with { type: 'json' }
 
