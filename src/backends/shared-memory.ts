@@ -1,15 +1,13 @@
 /** The stores at `memory:NAME`. Each is one backend for the life of the thread, with many openers. */
 import type { Backend, BackendOptions } from './backend.js'
 import { bindBackend } from './bind.js'
+import { namedStores } from './named-stores.js'
 
 interface Shared {
   readonly opening: Promise<Backend>
   /** The opener whose write is running, to whose watchers alone its changes are local. */
   writer?: object | undefined
 }
-
-/** On the global object, since bundlers and hot reloads evaluate this module more than once. */
-const REGISTRY = /* @__PURE__ */ Symbol.for('isocache.memory.1')
 
 const WRITES = ['commit', 'purge', 'expire', 'cull', 'restore'] as const
 
@@ -18,9 +16,7 @@ export async function openShared(
   options: BackendOptions,
   create: (options: BackendOptions) => Promise<Backend>,
 ): Promise<Backend> {
-  const holder = globalThis as { [REGISTRY]?: Map<string, Shared> }
-  holder[REGISTRY] ??= new Map()
-  const stores = holder[REGISTRY]
+  const stores = namedStores<Shared>('isocache.memory.1')
   // It outlives its first opener, so it takes neither that one's rights nor its listeners.
   const shared = stores.get(name) ?? {
     opening: create({ ...options, readOnly: false, report: console.error }),

@@ -1,4 +1,5 @@
 import { ignore } from '../../basics/awaitable.js'
+import { namedStores } from '../named-stores.js'
 import { Access, type Database, type DatabaseListener } from './database.js'
 import { MemoryRecords } from './memory-records.js'
 
@@ -10,19 +11,18 @@ interface Memory {
   latest: Promise<void>
 }
 
-/** On the global object, since bundlers and hot reloads evaluate this module more than once. */
-const REGISTRY = /* @__PURE__ */ Symbol.for('isocache.lite.memory.1')
-
-/** Opens records in memory. Those with a name last for the life of the thread. */
+/**
+ * Opens records in memory. Those with a name last for the life of the thread. Their openers share
+ * the records, not one backend as in `openShared`, which cannot tell whose a later write is.
+ */
 export function openMemory(name: string, listener: DatabaseListener): Database {
-  const holder = globalThis as { [REGISTRY]?: Map<string, Memory> }
-  holder[REGISTRY] ??= new Map()
-  const memory = holder[REGISTRY].get(name) ?? {
+  const stores = namedStores<Memory>('isocache.lite.memory.1')
+  const memory = stores.get(name) ?? {
     records: new MemoryRecords(),
     listeners: new Set(),
     latest: Promise.resolve(),
   }
-  if (name !== '') holder[REGISTRY].set(name, memory)
+  if (name !== '') stores.set(name, memory)
   memory.listeners.add(listener)
   return {
     transact(access, work): Promise<void> {
