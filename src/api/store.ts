@@ -6,6 +6,7 @@ import { getOrSet, memoizeAsync } from '../memoize/memoize.js'
 import type { GetOrSetOptions, MemoizeOptions } from '../memoize/options.js'
 import type { GenericAsyncSignature, Memoized } from '../memoize/types.js'
 import { type Context, createContext, syncContext } from '../store/context.js'
+import { copyOptions } from '../store/deferred-values.js'
 import { Entries, type NoKeys } from '../store/entries.js'
 import type { KeyEvent, KeyEventName } from '../store/events.js'
 import type { Stats } from '../store/maintenance.js'
@@ -140,11 +141,12 @@ export class Store<V = unknown, K = NoKeys, W = unknown>
    * when it is read with `get`. Anything else is read as a `Uint8Array`.
    */
   setStream(key: string, source: ByteSource, options?: SetOptions): Promise<void> {
-    return setStream(this.#context, key, source, options)
+    return setStream(this.#context, key, source, copyOptions(options))
   }
 
   getStream(key: string, options?: KeyOptions): Promise<ReadableStream<Uint8Array> | undefined> {
-    return this.#context.calls.run(() => getStream(this.#context, key, options))
+    const copy = copyOptions(options)
+    return this.#context.calls.run(() => getStream(this.#context, key, copy))
   }
 
   /** Listens to this store's own calls. Returns a function that unsubscribes. */
@@ -187,7 +189,8 @@ export class Store<V = unknown, K = NoKeys, W = unknown>
 
   /** Returns the store's statistics. `reset` sets the counters to zero after reading them. */
   stats(options?: { reset?: boolean }): Promise<Stats> {
-    return this.#context.calls.run(() => maintenance.stats(this.#context, options))
+    const copy = copyOptions(options)
+    return this.#context.calls.run(() => maintenance.stats(this.#context, copy))
   }
 
   /** Returns the size of the whole store in its storage, in bytes. */
@@ -199,7 +202,8 @@ export class Store<V = unknown, K = NoKeys, W = unknown>
    * Reads the whole store and returns its problems. `fix` repairs them, keeping what can be read.
    */
   check(options?: { fix?: boolean }): Promise<string[]> {
-    return this.#context.calls.run(() => maintenance.check(this.#context, options))
+    const copy = copyOptions(options)
+    return this.#context.calls.run(() => maintenance.check(this.#context, copy))
   }
 
   /** Frees unused space. */

@@ -1,21 +1,10 @@
-import type { Backend, Capability, Cursor } from '../backends/backend.js'
+import type { Backend, Cursor } from '../backends/backend.js'
 import { bindBackend } from '../backends/bind.js'
+import { ENGINE_CAPABILITIES } from '../backends/capabilities.js'
 import { type Awaitable, ignore, rescue } from '../basics/awaitable.js'
 import { asCacheError } from '../basics/errors.js'
 import { withTimeout } from '../basics/timeout.js'
 import type { Errors } from './events.js'
-
-/** Assumed until the backend is open. Calls are deferred, so they see the real ones. */
-const ASSUMED: readonly Capability[] = [
-  'storage',
-  'listing',
-  'purge',
-  'atomic',
-  'groups',
-  'transactions',
-  'watch',
-  'limits',
-]
 
 /** After an attempt that took longer than this to fail, calls wait only this long for the next. */
 const RETRY_WAIT = 1000
@@ -46,7 +35,8 @@ export class DeferredBackend {
     this.#errors = errors
     const standIn: Backend = {
       name: 'unopened',
-      capabilities: ASSUMED,
+      // Assumed until the backend is open. Calls are deferred, so they see the real ones.
+      capabilities: ENGINE_CAPABILITIES,
       get: (collection, key) => this.whenOpen(() => standIn.get(collection, key)),
       commit: (batch) => this.whenOpen(() => standIn.commit(batch)),
       scan: (scan) => {
@@ -84,6 +74,11 @@ export class DeferredBackend {
       // A server that does not respond must not cost every call a whole timeout.
       if (failure) withTimeout(opening, RETRY_WAIT, () => this.#rejectAll(failure))
     })
+  }
+
+  /** Resolves when the calls that are waiting now have started, or have been rejected. */
+  async waitForCalls(): Promise<void> {
+    if (this.#waiting.length > 0) await Promise.allSettled([this.whenOpen(ignore)])
   }
 
   /**

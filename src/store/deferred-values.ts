@@ -3,6 +3,7 @@
  * reading a `Blob`, its calls run later, so they need copies. What cannot be copied is passed on
  * for the call itself to reject.
  */
+import { shapeOf } from '../values/shapes.js'
 import type { Context } from './context.js'
 import { distinctKeys } from './reads.js'
 import { EncodedCopy, encodeValue, listPairs, type Pairs, type SetOptions } from './writes.js'
@@ -29,9 +30,15 @@ export function snapshotKeys(context: Context, keys: Iterable<string>): Iterable
   return startsAtOnce(context) ? keys : copyList(() => distinctKeys(keys))
 }
 
-/** Copies the options of a write, or its filter. */
+/** For a call that has read its options by the time it first waits. */
 export function snapshotOptions<T>(context: Context, options: T): T {
-  if (startsAtOnce(context) || options?.constructor !== Object) return options
+  return startsAtOnce(context) ? options : copyOptions(options)
+}
+
+/** Copies options or a filter, which most calls read again once the backend has answered. */
+export function copyOptions<T>(options: T): T {
+  // A copy would lack the properties that any other object inherits.
+  if (!options || shapeOf(options) !== 'object') return options
   const copy: SetOptions = { ...options }
   if (Array.isArray(copy.tags)) copy.tags = [...copy.tags]
   if (copy.expiresAt instanceof Date) copy.expiresAt = new Date(copy.expiresAt)

@@ -1,7 +1,13 @@
 import type { Awaitable } from '../basics/awaitable.js'
 import type { Schema, SchemaOutput } from '../values/schema.js'
 import { type Context, register } from './context.js'
-import { snapshotKeys, snapshotOptions, snapshotPairs, snapshotValue } from './deferred-values.js'
+import {
+  copyOptions,
+  snapshotKeys,
+  snapshotOptions,
+  snapshotPairs,
+  snapshotValue,
+} from './deferred-values.js'
 import type { Filter } from './filter.js'
 import * as listings from './listings.js'
 import type { Entry, GetOptions, KeyOptions, ReadOptions } from './reads.js'
@@ -46,16 +52,17 @@ export class Entries<V = unknown, K = NoKeys, W = unknown> {
   get<T = V>(key: string, options: GetOptions & { default: NoInfer<T> }): Promise<T>
   get<T = V, D = undefined>(key: string, options?: GetOptions<D>): Promise<T | D>
   get(key: string, options?: GetOptions): Promise<unknown> {
-    return this.#context.calls.run(() => reads.get(this.#context, key, options))
+    const copy = copyOptions(options)
+    return this.#context.calls.run(() => reads.get(this.#context, key, copy))
   }
 
   /** Returns the value with its expiry, tags and size. Only a miss returns `undefined`. */
   entry<T = V>(key: string, options?: ReadOptions<Schema<T>>): Promise<Entry<T> | undefined> {
-    return this.#context.calls.run(() => reads.entry(this.#context, key, options))
+    return this.#run(options, (it) => reads.entry(this.#context, key, it))
   }
 
   has(key: string, options?: KeyOptions): Promise<boolean> {
-    return this.#context.calls.run(() => reads.has(this.#context, key, options))
+    return this.#run(options, (it) => reads.has(this.#context, key, it))
   }
 
   /** Returns the entries that were found, in the order of `keys`. */
@@ -64,7 +71,7 @@ export class Entries<V = unknown, K = NoKeys, W = unknown> {
     options?: ReadOptions<Schema<T>>,
   ): Promise<Map<string, T>> {
     const copy = snapshotKeys(this.#context, keys)
-    return this.#context.calls.run(() => reads.getMany(this.#context, copy, options))
+    return this.#run(options, (it) => reads.getMany(this.#context, copy, it))
   }
 
   /**
@@ -75,24 +82,25 @@ export class Entries<V = unknown, K = NoKeys, W = unknown> {
    */
   set(key: string, value: W, options?: SetOptions): Promise<void> {
     const copy = snapshotValue(this.#context, value)
-    return this.#write(options, (it) => writes.set(this.#context, key, copy, it))
+    const settings = snapshotOptions(this.#context, options)
+    return this.#context.calls.run(() => writes.set(this.#context, key, copy, settings))
   }
 
   /** Stores the entries atomically. */
   setMany(entries: Pairs<W>, options?: SetManyOptions): Promise<void> {
     const copy = snapshotPairs(this.#context, entries)
-    return this.#write(options, (it) => writes.setMany(this.#context, copy, it))
+    return this.#run(options, (it) => writes.setMany(this.#context, copy, it))
   }
 
   /** Stores the value unless the key has a live entry, and returns whether it did. */
   add(key: string, value: W, options?: SetOptions): Promise<boolean> {
     const copy = snapshotValue(this.#context, value)
-    return this.#write(options, (it) => updates.add(this.#context, key, copy, it))
+    return this.#run(options, (it) => updates.add(this.#context, key, copy, it))
   }
 
   /** Sets a live entry's expiry, and returns whether there was an entry. */
   touch(key: string, options?: ExpiryOptions): Promise<boolean> {
-    return this.#write(options, (it) => updates.touch(this.#context, key, it))
+    return this.#run(options, (it) => updates.touch(this.#context, key, it))
   }
 
   /** Removes the entry and returns its value. Of concurrent callers, only one receives it. */
@@ -103,40 +111,40 @@ export class Entries<V = unknown, K = NoKeys, W = unknown> {
   pop<T = V>(key: string, options: GetOptions & { default: NoInfer<T> }): Promise<T>
   pop<T = V, D = undefined>(key: string, options?: GetOptions<D>): Promise<T | D>
   pop(key: string, options?: GetOptions): Promise<unknown> {
-    return this.#write(options, (it) => updates.pop(this.#context, key, it))
+    return this.#run(options, (it) => updates.pop(this.#context, key, it))
   }
 
   /** Adds to a number and returns the sum. Expiry and tags apply only if this creates the entry. */
   incr(key: string, by?: number, options?: CounterOptions): Promise<number> {
-    return this.#write(options, (it) => updates.count(this.#context, key, 1, by, it))
+    return this.#run(options, (it) => updates.count(this.#context, key, 1, by, it))
   }
 
   decr(key: string, by?: number, options?: CounterOptions): Promise<number> {
-    return this.#write(options, (it) => updates.count(this.#context, key, -1, by, it))
+    return this.#run(options, (it) => updates.count(this.#context, key, -1, by, it))
   }
 
   /** Moves an entry to a later version, and returns that version. */
   incrVersion(key: string, by?: number, options?: KeyOptions): Promise<number> {
-    return this.#write(options, (it) => updates.moveVersion(this.#context, key, 1, by, it))
+    return this.#run(options, (it) => updates.moveVersion(this.#context, key, 1, by, it))
   }
 
   decrVersion(key: string, by?: number, options?: KeyOptions): Promise<number> {
-    return this.#write(options, (it) => updates.moveVersion(this.#context, key, -1, by, it))
+    return this.#run(options, (it) => updates.moveVersion(this.#context, key, -1, by, it))
   }
 
   /** Removes the entry, and returns whether there was a live one. */
   delete(key: string, options?: KeyOptions): Promise<boolean> {
-    return this.#write(options, (it) => removals.remove(this.#context, key, it))
+    return this.#run(options, (it) => removals.remove(this.#context, key, it))
   }
 
   /** Removes the entries, and returns the number of live ones removed. */
   deleteMany(keys: Iterable<string>, options?: KeyOptions): Promise<number> {
     const copy = snapshotKeys(this.#context, keys)
-    return this.#write(options, (it) => removals.removeMany(this.#context, copy, it))
+    return this.#run(options, (it) => removals.removeMany(this.#context, copy, it))
   }
 
   deleteWhere(filter: Filter): Promise<number> {
-    return this.#write(filter, (it) => removals.removeWhere(this.#context, it))
+    return this.#run(filter, (it) => removals.removeWhere(this.#context, it))
   }
 
   /** Removes the entries that have `tag`, in every version, and returns their number. */
@@ -154,19 +162,19 @@ export class Entries<V = unknown, K = NoKeys, W = unknown> {
 
   /** Returns the keys in code point order. */
   keys(filter?: Filter): Promise<string[]> {
-    return this.#context.calls.run(() => listings.keys(this.#context, filter))
+    return this.#run(filter, (it) => listings.keys(this.#context, it))
   }
 
   values<T = V>(filter?: Filter): Promise<T[]> {
-    return this.#context.calls.run(() => listings.values(this.#context, filter))
+    return this.#run(filter, (it) => listings.values(this.#context, it))
   }
 
   entries<T = V>(filter?: Filter): Promise<Array<[string, T]>> {
-    return this.#context.calls.run(() => listings.entries(this.#context, filter))
+    return this.#run(filter, (it) => listings.entries(this.#context, it))
   }
 
   count(filter?: Filter): Promise<number> {
-    return this.#context.calls.run(() => listings.count(this.#context, filter))
+    return this.#run(filter, (it) => listings.count(this.#context, it))
   }
 
   /**
@@ -174,15 +182,15 @@ export class Entries<V = unknown, K = NoKeys, W = unknown> {
    * meanwhile. Keys that are added after the iteration starts are left out.
    */
   scan<T = V>(filter?: Filter): AsyncGenerator<[string, T]> {
-    return listings.scan(this.#context, filter) as AsyncGenerator<[string, T]>
+    return listings.scan(this.#context, copyOptions(filter)) as AsyncGenerator<[string, T]>
   }
 
   [Symbol.asyncIterator](): AsyncGenerator<[string, V]> {
     return this.scan()
   }
 
-  #write<T, O>(options: O, call: (options: O) => Awaitable<unknown>): Promise<T> {
-    const copy = snapshotOptions(this.#context, options)
+  #run<T, O>(options: O, call: (options: O) => Awaitable<unknown>): Promise<T> {
+    const copy = copyOptions(options)
     return this.#context.calls.run(() => call(copy))
   }
 }

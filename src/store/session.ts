@@ -1,5 +1,6 @@
 import type { Backend, Capability, Change, ChangeListener } from '../backends/backend.js'
 import { need } from '../backends/capabilities.js'
+import { ignore } from '../basics/awaitable.js'
 import { closed } from '../basics/errors.js'
 import { CallTracker } from './call-tracker.js'
 import { DeferredBackend } from './deferred-backend.js'
@@ -78,21 +79,27 @@ export class Session {
 
   async flush(): Promise<void> {
     this.calls.check()
-    await this.calls.settled(this.timeout)
+    await this.#settled()
     await this.backend.flush?.()
   }
 
   close(): Promise<void> {
     const first = this.#closing === undefined
     this.#closing ??= this.#close()
-    return first ? this.#closing : this.#closing.catch(() => {})
+    return first ? this.#closing : this.#closing.catch(ignore)
   }
 
   async #close(): Promise<void> {
     this.calls.shut()
-    await this.calls.settled(this.timeout)
+    await this.#settled()
     await Promise.allSettled([...this.#stops].map(async (stop) => stop()))
     this.#stops.clear()
     await this.backend.close()
+  }
+
+  /** Opening can outlast `timeout`, which therefore starts once the calls have. */
+  async #settled(): Promise<void> {
+    if (!this.isOpen) await this.#deferred?.waitForCalls()
+    await this.calls.settled(this.timeout)
   }
 }

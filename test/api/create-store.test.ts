@@ -228,3 +228,84 @@ describe('on a backend with few capabilities', () => {
     expect(await store.ready()).toBe(store)
   })
 })
+
+test('reads made before it is open keep their options and filters', async () => {
+  const store = created('memory:')
+  store.setMany({ a: 1, b: 2 })
+  const options = { version: 1 }
+  const filter = { prefix: 'a' }
+  const fallback = { default: 'first' }
+  const calls = [
+    store.get('a', options),
+    store.get('missing', fallback),
+    store.entry('a', options).then((entry) => entry?.value),
+    store.has('a', options),
+    store.getMany(['a'], options),
+    store.keys(filter),
+    store.values(filter),
+    store.entries(filter),
+    store.count(filter),
+    store
+      .scan(filter)
+      .next()
+      .then(({ value }) => value),
+  ]
+  options.version = 2
+  filter.prefix = 'none'
+  fallback.default = 'second'
+  expect(await Promise.all(calls)).toEqual([
+    1,
+    'first',
+    1,
+    true,
+    new Map([['a', 1]]),
+    ['a'],
+    [1],
+    [['a', 1]],
+    1,
+    ['a', 1],
+  ])
+})
+
+test('calls keep their options while they wait for a backend or a stream', async () => {
+  const { backend } = contextOf(await open('memory:'))
+  const store = await open({ ...bindBackend(backend), get: async (...key) => backend.get(...key) })
+  const fallback = { default: 'first' }
+  const options = { tags: ['first'] }
+  const calls = [
+    store.get('missing', fallback),
+    store.setStream('bytes', new Blob(['a']).stream(), options),
+  ]
+  fallback.default = 'second'
+  options.tags[0] = 'second'
+  expect(await Promise.all(calls)).toEqual(['first', undefined])
+  expect(await store.keys({ tag: 'first' })).toEqual(['bytes'])
+})
+
+test('options that are inherited apply to calls made before it is open', async () => {
+  const store = created('memory:')
+  await store.set('key', 1, Object.create({ tags: ['inherited'] }))
+  expect(await store.keys({ tag: 'inherited' })).toEqual(['key'])
+})
+
+test.each(['flush', 'close'])('%s waits for writes when opening outlasts timeout', async (end) => {
+  const other = await open('memory:')
+  vi.useFakeTimers()
+  onTestFinished(() => void vi.useRealTimers())
+  registerBackend('slow', async () => {
+    await new Promise((resolve) => setTimeout(resolve, 5000))
+    return { ...bindBackend(contextOf(other).backend), close() {} }
+  })
+  const store = createStore('slow:', { timeout: 100 })
+  store.set('key', 1)
+  const stored = store[end]().then(() => other.sync.has('key'))
+  await vi.advanceTimersByTimeAsync(5000)
+  expect(await stored).toBe(true)
+})
+
+test('flush ends when the opening that it waits for fails', async () => {
+  const store = created(blocked().path, quiet)
+  const write = store.set('key', 1).catch((error) => error.code)
+  await store.flush()
+  expect(await write).toBe('IO')
+})
