@@ -11,8 +11,13 @@ type PageListener = (suspended: boolean) => void
 
 const EVENTS = ['pagehide', 'freeze', 'pageshow', 'resume', 'visibilitychange']
 
-/** The reason with which a wait for IndexedDB is abandoned when the page is suspended. */
-export const INTERRUPTED = /* @__PURE__ */ new Error('the page was suspended')
+/**
+ * The reason with which a wait for IndexedDB is abandoned when the page is suspended. It has no
+ * stack trace: to give one to DevTools, V8 would parse the whole script a second time.
+ */
+export const INTERRUPTED: Error = /* @__PURE__ */ Object.create(Error.prototype, {
+  message: { value: 'the page was suspended' },
+})
 
 /** Whether `error` means only that a write was cut off, and can be made again. */
 export const wasInterrupted = (error: unknown): boolean => (error as Error)?.cause === INTERRUPTED
