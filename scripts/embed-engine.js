@@ -1,34 +1,54 @@
 // Turns sql.js into two modules of our own.
 //
-// The loader is wrapped in a function because sql.js keeps one instance for the whole program, and
-// ours must not be the one that an app gets. The WASM is inlined because that is the only form
-// that every bundler and runtime loads with no settings; it is gzipped first so that base64 costs
-// nothing over the wire.
+// The WASM is inlined because that is the only form that every bundler and runtime loads with no
+// settings; it is gzipped first so that base64 costs nothing over the wire. Its imports and exports
+// have minified names, whose meanings are read from sql.js's loader. None of the loader is kept.
 import { readFileSync, writeFileSync } from 'node:fs'
 import { gzipSync } from 'node:zlib'
 
 const source = (name) => readFileSync(new URL(`../node_modules/sql.js/${name}`, import.meta.url))
 const target = (name) => new URL(`../src/backends/sqlite/engine/embedded/${name}`, import.meta.url)
 
-/** `text` with everything from `from` up to `to` replaced. */
-function cut(text, from, to, replacement) {
-  const start = text.indexOf(from)
-  const end = to === undefined ? text.length : text.indexOf(to, start)
-  if (start < 0 || end < 0) throw new Error(`The sql.js loader no longer has "${from}".`)
-  return text.slice(0, start) + replacement + text.slice(end)
+const loader = source('dist/sql-wasm-browser.js').toString().replaceAll('\n', '')
+const wasm = source('dist/sql-wasm-browser.wasm')
+const module = new WebAssembly.Module(wasm)
+
+/** The methods of `System` (instantiate.ts), and how the loader's code for each begins. */
+const SYSTEM_CALLS = [
+  ['now', /\(\)=>Date\.now\(\)/],
+  ['now', /\(\)=>performance\.now\(\)/],
+  ['resizeHeap', /a=>\{var b=\w+\.length;a>>>=0/],
+  ['abort', /\(\)=>\w+\(""\)/],
+  ['abort', /\(a,b,d,c\)=>\w+\(`Assertion failed/],
+]
+
+/** The minified name that the first group of `pattern` finds in the loader. */
+function nameIn(pattern) {
+  const name = new RegExp(pattern).exec(loader)?.[1]
+  if (!name) throw new Error(`The sql.js loader has nothing like ${pattern}.`)
+  return name
 }
 
-let loader = source('dist/sql-wasm-browser.js').toString()
-loader = cut(loader, '// This bit below is copied', undefined, '')
-// We call SQLite's C functions directly, so sql.js's own classes and constants are dead weight.
-loader = cut(loader, ',da={SQLITE_ABORT', 'var ua="./this.program"', ';')
-// Jest's jsdom has no TextDecoder, and the loader decodes only its own short ASCII names.
-loader = cut(loader, 'new TextDecoder', ',', '{decode:(bytes)=>String.fromCharCode(...bytes)}')
+function writeNames() {
+  const calls = new Map(SYSTEM_CALLS.map(([it, code]) => [nameIn(`[{,](\\w):${code.source}`), it]))
+  const imports = WebAssembly.Module.imports(module)
+  const provided = imports.map(({ name }) => `${name}: system.${calls.get(name) ?? 'unsupported'}`)
+  const exported = (kind) => WebAssembly.Module.exports(module).find((it) => it.kind === kind).name
+  const api = [...loader.matchAll(/\bk\.(_\w+)=c\.([\w$]+)/g)].map((it) => `${it[1]}: it.${it[2]}`)
+  const stackSave = nameIn(`\\b${nameIn(/\.stackSave=\(\)=>(\w+)\(/)}=c\\.(\\w+)`)
+  writeFileSync(
+    target('names.js'),
+    `export const importsFrom = (system) => ({ ${imports[0].module}: { ${provided.join(', ')} } })
+export const exportsOf = ({ exports: it }) => ({
+  api: { ${api.join(', ')}, stackSave: it.${stackSave} },
+  memory: it.${exported('memory')},
+  table: it.${exported('table')},
+  initialize: it.${nameIn(/noFSInit[^,]*,\w+\.(\w+)\(\)/)},
+})
+`,
+  )
+}
 
-writeFileSync(
-  target('loader.js'),
-  `export function startSqlJs(options) {\nvar module;\n${loader}\nreturn initSqlJs(options);\n}\n`,
-)
-
-const wasm = gzipSync(source('dist/sql-wasm-browser.wasm'), { level: 9 }).toString('base64')
-writeFileSync(target('wasm.js'), `export const gzippedWasm = '${wasm}'\n`)
+writeNames()
+const packed = gzipSync(wasm, { level: 9 }).toString('base64')
+writeFileSync(target('wasm.js'), `export const gzippedWasm = '${packed}'\n`)

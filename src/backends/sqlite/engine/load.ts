@@ -3,10 +3,10 @@ import { asCacheError, CacheError, messageOf } from '../../../basics/errors.js'
 import type { WasmSource } from '../../backend.js'
 import { restartIfSuspended } from '../../indexeddb/page-lifecycle.js'
 import { compileSqlite } from './compile.js'
-import { startSqlJs } from './embedded/loader.js'
 // Not imported on demand, because service workers may not use `import()`.
 import { gzippedWasm } from './embedded/wasm.js'
-import { Engine, type SqlJs } from './engine.js'
+import type { Engine } from './engine.js'
+import { instantiate } from './instantiate.js'
 
 const engines = new Map<unknown, Promise<Engine>>()
 
@@ -28,24 +28,9 @@ async function start(source: WasmSource | undefined, timeout: number): Promise<E
     throw new CacheError('UNSUPPORTED', 'WebAssembly is disabled in this runtime.')
   }
   const module = source instanceof WebAssembly.Module ? source : await compile(source, timeout)
-  let memory: unknown
-  let table: unknown
-  const api = await new Promise((resolve, reject) => {
-    startSqlJs({
-      instantiateWasm(imports, done): void {
-        WebAssembly.instantiate(module, imports)
-          .then((instance) => {
-            const exported = Object.values(instance.exports)
-            memory = exported.find((it) => it instanceof WebAssembly.Memory)
-            table = exported.find((it) => it instanceof WebAssembly.Table)
-            if (!memory || !table) throw new Error('it exports no memory or no table')
-            done(instance)
-          })
-          .catch((error) => reject(wrongWasm('is not the build that this release needs', error)))
-      },
-    }).then(resolve, reject)
+  return instantiate(module).catch((error) => {
+    throw wrongWasm('is not the build that this release needs', error)
   })
-  return new Engine(api as SqlJs, memory as WebAssembly.Memory, table as WebAssembly.Table)
 }
 
 async function compile(
