@@ -33,22 +33,21 @@ export type Regions<Name extends string> = AsyncDisposable & {
   close(): Promise<void>
 } & { readonly [Key in Exclude<Name, 'get' | 'close' | 'then'>]: Store }
 
-const REGION_RULES = { location: anything, enabled: aBoolean, ...OPEN_RULES }
-
 export async function regionsWith<Name extends string>(
   open: Open,
   options: RegionsOptions<Name>,
 ): Promise<Regions<Name>> {
+  const rules = { location: anything, enabled: aBoolean, ...OPEN_RULES }
   checkOptions(options, { defaults: anObject, regions: anObject, enabled: aBoolean }, 'regions')
   anObject(options?.regions, 'regions')
-  checkOptions(options.defaults, REGION_RULES, 'defaults')
+  checkOptions(options.defaults, rules, 'defaults')
   const stores = new Map<string, Store>()
   const close = async (): Promise<void> => {
     await Promise.all([...stores.values()].map((store) => store.close()))
   }
   try {
     for (const [name, own] of Object.entries<RegionOptions>(options.regions)) {
-      checkOptions(own, REGION_RULES, `The region ${show(name)}`)
+      checkOptions(own, rules, `The region ${show(name)}`)
       const { location, enabled, ...rest } = { ...defined(options.defaults), ...defined(own) }
       const on = enabled !== false && options.enabled !== false
       const collection = collectionIn(location) ?? name

@@ -116,7 +116,8 @@ export class Store<V = unknown, K = NoKeys, W = unknown>
     load: () => T | PromiseLike<T>,
     options?: GetOrSetOptions<T>,
   ): Promise<T> {
-    return getOrSet(this.#context, key, load, options as GetOrSetOptions<unknown>) as Promise<T>
+    const copy = copyOptions(options) as GetOrSetOptions<unknown>
+    return getOrSet(this.#context, key, load, copy) as Promise<T>
   }
 
   /**
@@ -162,7 +163,7 @@ export class Store<V = unknown, K = NoKeys, W = unknown>
 
   /** Reports changes by any process or tab. Returns a function that unsubscribes. */
   watch(filter: WatchFilter | undefined, listener: (event: WatchEvent) => void): () => void {
-    return watch(this.#context, filter, listener)
+    return watch(this.#context, copyOptions(filter), listener)
   }
 
   /**

@@ -5,7 +5,10 @@
 
 const BLOCK_BYTES = 64
 
-/** The first 32 bits of the fraction of a root of each of the first `count` primes. */
+/**
+ * The first 32 bits of the fraction of a root of each of the first `count` primes. A runtime's root
+ * would have to be wrong by over 1,000 units in the last place to change one.
+ */
 function fractionsOf(root: (prime: number) => number, count: number): Int32Array {
   const primes: number[] = []
   for (let candidate = 2; primes.length < count; candidate++) {

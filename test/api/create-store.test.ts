@@ -267,7 +267,7 @@ test('reads made before it is open keep their options and filters', async () => 
   ])
 })
 
-test('calls keep their options while they wait for a backend or a stream', async () => {
+test('calls keep their options while they wait for a backend, a stream or a load', async () => {
   const { backend } = contextOf(await open('memory:'))
   const store = await open({ ...bindBackend(backend), get: async (...key) => backend.get(...key) })
   const fallback = { default: 'first' }
@@ -275,11 +275,12 @@ test('calls keep their options while they wait for a backend or a stream', async
   const calls = [
     store.get('missing', fallback),
     store.setStream('bytes', new Blob(['a']).stream(), options),
+    store.getOrSet('loaded', async () => 1, options),
   ]
   fallback.default = 'second'
   options.tags[0] = 'second'
-  expect(await Promise.all(calls)).toEqual(['first', undefined])
-  expect(await store.keys({ tag: 'first' })).toEqual(['bytes'])
+  expect(await Promise.all(calls)).toEqual(['first', undefined, 1])
+  expect(await store.keys({ tag: 'first' })).toEqual(['bytes', 'loaded'])
 })
 
 test('options that are inherited apply to calls made before it is open', async () => {
