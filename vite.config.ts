@@ -90,7 +90,7 @@ const EXCLUDED = process.env.ISOCACHE_TESTS === 'quick' ? ['**/*.long.*'] : []
 export default defineConfig(({ mode }) => ({
   logLevel: 'warn',
   // Each file that Node has to find and load adds to the start of every script.
-  ssr: mode in BUILDS ? { noExternal: ['idb-keyval'] } : {},
+  ssr: mode in BUILDS ? { noExternal: ['devalue', 'idb-keyval', '@noble/hashes'] } : {},
   build: library(mode in BUILDS ? mode : 'node'),
   test: {
     testTimeout: 60_000,

@@ -6,7 +6,7 @@ import { posix } from 'node:path'
 import { build } from 'vite'
 
 /** The packages whose code is inside the bundles. */
-const BUNDLED = ['sql.js', 'idb-keyval']
+const BUNDLED = ['sql.js', 'devalue', 'idb-keyval', '@noble/hashes']
 
 const subpaths = Object.values(JSON.parse(readFileSync('package.json', 'utf8')).exports)
 

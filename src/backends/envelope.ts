@@ -2,10 +2,10 @@
  * An entry as one self-describing record, for the backends that store plain bytes or text. Stored
  * entries depend on this layout, so a change to it needs a new {@link LAYOUT}.
  */
-
+import { sha256 } from '@noble/hashes/sha2.js'
+import { bytesToHex } from '@noble/hashes/utils.js'
 import { concat } from '../basics/bytes.js'
 import { CacheError, show } from '../basics/errors.js'
-import { sha256Hex } from '../basics/sha256.js'
 import { decodeText, encodeText } from '../basics/text.js'
 import type { Address, BackendOptions, StoredEntry } from './backend.js'
 
@@ -81,7 +81,7 @@ export function lifetimeOf({ expiresAt }: StoredEntry, now: number): number | un
 
 /** A name of 40 hexadecimal digits, which suits any file system or server whatever the parts hold. */
 export function nameFor(...parts: Array<string | null>): string {
-  return sha256Hex(encodeText(JSON.stringify(parts))).slice(0, 40)
+  return bytesToHex(sha256(encodeText(JSON.stringify(parts))).subarray(0, 20))
 }
 
 /** Handles a record that cannot be read as `onCorrupt` says: it is a miss, or an error. */

@@ -1,3 +1,4 @@
+import { parse } from 'devalue'
 import { viewOf } from '../basics/bytes.js'
 import { asCacheError, CacheError, show } from '../basics/errors.js'
 import { decodeText } from '../basics/text.js'
@@ -14,7 +15,6 @@ import {
   TYPED_JSON_START,
 } from './formats.js'
 import { BINARY_TYPES, classNamed, shapeOf } from './shapes.js'
-import { readTable } from './table.js'
 import { restoreTypes } from './typed-json.js'
 
 type BinaryPart = [type: string, offset: number, length: number]
@@ -74,7 +74,7 @@ function decodeRich(
     return bytes
   }
   const errors = new Map<unknown, Error>()
-  return readTable(text, {
+  return parse(text, {
     Custom(fields: unknown) {
       const [name, stored] = tuple<[string, unknown]>(fields, 'string')
       const codec = types && Object.hasOwn(types, name) ? types[name] : undefined
@@ -103,7 +103,7 @@ function decodeRich(
   })
 }
 
-/** In a cycle, the same fields are passed first unfinished and later whole. */
+/** In a cycle, devalue passes the same fields first unfinished and later whole. */
 function decodeError(fields: unknown[], errors: Map<unknown, Error>): Error {
   const [, head, enumerable, hidden] = fields
   const isDom = tuple(head, 'string')[0] === 'DOMException'

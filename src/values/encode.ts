@@ -1,3 +1,4 @@
+import { stringify } from 'devalue'
 import { type Awaitable, ignore } from '../basics/awaitable.js'
 import { bytesOf, viewOf } from '../basics/bytes.js'
 import { asCacheError } from '../basics/errors.js'
@@ -7,7 +8,6 @@ import { headOfBlob, isBlob, readBlob } from './blobs.js'
 import { type Codec, isSerializer, type TypeCodecs } from './codec.js'
 import { BLOB_TYPE, type Encoded, Format, SERIALIZED, TYPED_JSON_START } from './formats.js'
 import { className, isBinary } from './shapes.js'
-import { writeTable } from './table.js'
 import { toTypedJson } from './typed-json.js'
 
 export interface EncodedValue extends Encoded {
@@ -96,18 +96,23 @@ function encodeRich(
     partBytes += length
     return [partBytes - length, length]
   }
-  const text = writeTable(value, (part) => {
-    const fields = custom.get(part)
-    if (fields?.[0] === BLOB_TYPE && isBlob(part)) {
-      return ['Custom', [BLOB_TYPE, headOfBlob(part), ...addPart(part, part.size), fields[1]]]
-    }
-    if (fields) return ['Custom', fields]
-    if (isBinary(part)) {
-      return ['Binary', [className(part), ...addPart(bytesOf(part), part.byteLength)]]
-    }
-    // JSON from an API may well have this key.
-    return Object.hasOwn(part, '__proto__') ? ['Members', Object.entries(part)] : undefined
-  })
+  const reducers = {
+    Custom(part: unknown) {
+      const fields = custom.get(part)
+      if (fields?.[0] !== BLOB_TYPE || !isBlob(part)) return fields
+      return [BLOB_TYPE, headOfBlob(part), ...addPart(part, part.size), fields[1]]
+    },
+    // devalue would store a view's whole buffer, and in base64.
+    Binary: (part: unknown) =>
+      isBinary(part) && [className(part), ...addPart(bytesOf(part), part.byteLength)],
+    // devalue rejects this key, which JSON from an API may well have.
+    Members: (part: unknown) =>
+      typeof part === 'object' && part && Object.hasOwn(part, '__proto__') && Object.entries(part),
+  }
+  const text = stringify(value, reducers).replace(
+    /\p{Surrogate}/gu,
+    (lone) => `\\u${lone.charCodeAt(0).toString(16)}`,
+  )
   const note = losesClass && { losesClass }
   if (parts.length === 0) return { format: Format.rich + flag, value: text, ...note }
 

@@ -2,9 +2,9 @@
 export const Format = {
   /** JSON text. */
   json: 0,
-  /** The text of a table (table.ts). */
+  /** devalue's text. */
   rich: 1,
-  /** The length of such text (4 bytes, little-endian), the text, then its binary parts. */
+  /** The length of devalue's text (4 bytes, little-endian), the text, then its binary parts. */
   packed: 2,
   Uint8Array: 3,
   Buffer: 4,
@@ -29,5 +29,5 @@ export const BLOB_TYPE = 'isocache:Blob'
 /** Matches those names, and the ones that a later format may add. */
 export const OWN_TYPE = /^isocache:\w+$/
 
-/** Typed JSON is a table that starts with these rows. The JSON and its places follow. */
+/** Typed JSON is a devalue table that starts with these rows. The JSON and its places follow. */
 export const TYPED_JSON_START = '[["Custom",[1]],"isocache:json",'

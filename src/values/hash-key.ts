@@ -1,8 +1,9 @@
+import { sha256 } from '@noble/hashes/sha2.js'
+import { bytesToHex } from '@noble/hashes/utils.js'
 import { isThenable } from '../basics/awaitable.js'
 import { bytesOf } from '../basics/bytes.js'
 import { CacheError, invalid, show } from '../basics/errors.js'
 import { MAX_DEPTH, tooDeep, tooLarge } from '../basics/limits.js'
-import { sha256Hex } from '../basics/sha256.js'
 import { encodeText } from '../basics/text.js'
 import type { TypeCodecs } from './codec.js'
 import { className, hasAddedProperties, hasHiddenProperties, shapeOf, showPath } from './shapes.js'
@@ -21,7 +22,7 @@ export function hashKey(value: unknown): string {
 }
 
 export function digest(text: string): string {
-  return sha256Hex(encodeText(text))
+  return bytesToHex(sha256(encodeText(text)))
 }
 
 export interface CanonicalOptions {
@@ -131,7 +132,7 @@ function writeObject(value: object, walk: Walk): string {
     case 'Date':
       return `Date(${(value as Date).getTime()})`
     case 'binary':
-      return `${className(value)}(${sha256Hex(bytesOf(value as ArrayBuffer))})`
+      return `${className(value)}(${bytesToHex(sha256(bytesOf(value as ArrayBuffer)))})`
     case 'RegExp':
     case 'URL':
     case 'URLSearchParams':

@@ -16,10 +16,10 @@ function bundle(contents, options) {
 }
 
 describe.each(['browser', 'node'])('for %s', (platform) => {
-  it('an app that imports only hashKey gets at most 4 KB gzipped', async () => {
+  it('an app that imports only hashKey gets at most 8 KB gzipped', async () => {
     const app = "import { hashKey } from 'isocache'; console.log(hashKey(globalThis.input))"
     const { outputFiles } = await bundle(app, { platform })
-    expect(gzipSync(outputFiles[0].contents).length).toBeLessThanOrEqual(4000)
+    expect(gzipSync(outputFiles[0].contents).length).toBeLessThanOrEqual(8000)
   })
 
   it('importing isocache without a bundler loads at most 8 files', async () => {

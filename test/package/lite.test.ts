@@ -34,8 +34,8 @@ it.each([
   expect(outputFiles[0].text).not.toMatch(/WebAssembly\.(compile|instantiate)|PRAGMA|sqlite3_/)
 })
 
-it('costs an app with createStore and memoize at most 43 KB gzipped, in all', async () => {
+it('costs an app with createStore and memoize at most 48 KB gzipped, in all', async () => {
   const chunks = await bundle('size', 'isocache/lite')
   const bytes = chunks.reduce((sum, { code }) => sum + gzipSync(code).length, 0)
-  expect(bytes).toBeLessThanOrEqual(43_000)
+  expect(bytes).toBeLessThanOrEqual(48_000)
 })

@@ -1,7 +1,6 @@
 /** Which requests get the same response. These keys are stored, and must stay as they are. */
-
+import { sha256 } from '@noble/hashes/sha2.js'
 import { aString } from '../../basics/arguments.js'
-import { sha256 } from '../../basics/sha256.js'
 import { type CacheKey, keyFor, ownTag } from '../cache-key.js'
 import { isCredential } from '../headers/credentials.js'
 import { members } from '../headers/lists.js'
