@@ -19,7 +19,6 @@ const LONG = 1024
 
 let coders: Coders | undefined
 let scratch: Uint8Array | undefined
-const encodedValues = new WeakMap<object, Uint8Array>()
 
 function runtime(): Coders {
   if (coders) return coders
@@ -82,25 +81,12 @@ export function encodeText(text: string): Uint8Array {
   return bytes
 }
 
-/**
- * The value of an entry, ready to be written: bytes, or text that is too short to be worth keeping
- * as bytes. Long text, which must be well-formed, is encoded once for as long as `entry` lives, so
- * its size, the log and the database share one pass over it.
- */
-export function valueToWrite(entry: { readonly value: string | Uint8Array }): string | Uint8Array {
-  const { value } = entry
-  if (typeof value !== 'string' || value.length < LONG) return value
-  let bytes = encodedValues.get(entry)
-  if (!bytes) {
-    bytes = runtime().encoder?.encode(value) ?? encodeText(value)
-    encodedValues.set(entry, bytes)
-  }
-  return bytes
-}
-
 export function decodeText(bytes: Uint8Array): string {
   const { decoder, node } = runtime()
-  if (node && bytes.length >= 2 * LONG && !node.isAscii(bytes)) {
+  if (node && bytes.length >= LONG) {
+    if (node.isAscii(bytes)) {
+      return node.Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('latin1')
+    }
     // One accented letter makes Node decode all that follows ten times as slowly. Halving the text
     // until it is ASCII or short limits that to the stretches that have such letters.
     let middle = bytes.length >> 1

@@ -7,6 +7,7 @@ import {
 } from '../backends/backend.js'
 import { can, need } from '../backends/capabilities.js'
 import { isReserved, RESERVED_PREFIX } from '../backends/reserved-names.js'
+import { valueToWrite } from '../backends/value-bytes.js'
 import {
   aBoolean,
   aDuration,
@@ -26,7 +27,7 @@ import {
   MAX_VALUE_BYTES,
   tooLarge,
 } from '../basics/limits.js'
-import { byteLength, valueToWrite } from '../basics/text.js'
+import { byteLength } from '../basics/text.js'
 import { type Duration, toMilliseconds } from '../basics/time.js'
 import { encodeUserValue } from '../values/encode.js'
 import type { Encoded } from '../values/formats.js'
@@ -189,7 +190,7 @@ export function put(
   const { collection, limits } = context
   if (expiresAt !== null && expiresAt <= now) return { type: 'delete', collection, key: stored }
   const entry = { expiresAt, storedAt, stamp: ++lastStamp, size: 0, tags, format, meta, value }
-  // SQLite reuses the bytes. A backend that keeps `entry` in memory would hold the value twice.
+  // SQLite reuses the bytes. Other backends encode the text in their own way, if at all.
   const bytes = byteLength(can(context.backend, 'sync') ? valueToWrite(entry) : value)
   const size = byteLength(stored) + bytes
   if (bytes > MAX_VALUE_BYTES)

@@ -37,8 +37,10 @@ export function className(value: object): string {
  * `undefined` for anything else, subclasses included. It compares names rather than `instanceof`,
  * so that values from another realm (an iframe, a test runner's `vm`) count too.
  */
-export function shapeOf(value: object): Shape | undefined {
-  const prototype = Object.getPrototypeOf(value)
+export function shapeOf(
+  value: object,
+  prototype: object | null = Object.getPrototypeOf(value),
+): Shape | undefined {
   if (prototype === Object.prototype || prototype === null) return 'object'
   if (prototype === Array.prototype && Array.isArray(value)) return 'array'
   const name = className(value)

@@ -57,7 +57,7 @@ function convert(value: unknown, levels: number, walk: Walk): unknown {
 
 function convertObject(value: object, levels: number, walk: Walk): unknown {
   const prototype = Object.getPrototypeOf(value)
-  const shape = prototype === Date.prototype ? 'Date' : shapeOf(value)
+  const shape = prototype === Date.prototype ? 'Date' : shapeOf(value, prototype)
   if (shape === 'Date') {
     for (const _ in value) return UNFIT
     walk.places = '"Date"'

@@ -1,12 +1,6 @@
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
-import {
-  byteLength,
-  compareText,
-  decodeText,
-  encodeText,
-  valueToWrite,
-} from '../../src/basics/text.js'
+import { byteLength, compareText, decodeText, encodeText } from '../../src/basics/text.js'
 import { anyText } from '../values/arbitraries.js'
 
 const hex = (text) =>
@@ -33,12 +27,6 @@ it('round-trips any text, and knows its length beforehand', () => {
     expect(byteLength(text)).toBe(new TextEncoder().encode(text).length)
   })
   fc.assert(property, { seed: 7, numRuns: 1000 })
-})
-
-it('encodes the long text of an entry once', () => {
-  const entry = { value: 'é😀'.repeat(1000) }
-  expect(valueToWrite(entry)).toEqual(encodeText(entry.value))
-  expect(valueToWrite(entry)).toBe(valueToWrite(entry))
 })
 
 it('orders text as its bytes are ordered', () => {

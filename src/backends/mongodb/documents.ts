@@ -1,6 +1,6 @@
 /** Entries as documents. Stored entries depend on this layout. */
 import { tooLarge } from '../../basics/limits.js'
-import { byteLength, valueToWrite } from '../../basics/text.js'
+import { byteLength } from '../../basics/text.js'
 import type { EntryRow, KeyRow, WholeRow } from '../indexed/rows.js'
 
 /** MongoDB's limit on a document, less room for field names and numbers. */
@@ -71,7 +71,7 @@ export class Keys {
     const collection = this.prefix + row.collection
     const bytes = [key, collection, longNames ?? '', meta ?? '', ...tags].reduce(
       (sum, text) => sum + text.length + ITEM_BYTES,
-      byteLength(valueToWrite(row)),
+      byteLength(row.value),
     )
     if (bytes > MAX_DOCUMENT_BYTES) throw tooLarge('The entry', bytes, MAX_DOCUMENT_BYTES)
     return {

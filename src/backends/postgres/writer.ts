@@ -1,4 +1,4 @@
-import { encodeText, valueToWrite } from '../../basics/text.js'
+import { encodeText } from '../../basics/text.js'
 import type { Address, Change, EntryChange } from '../backend.js'
 import type { Removal } from '../indexed/indexed-backend.js'
 import { toName } from '../indexed/names.js'
@@ -77,7 +77,7 @@ export class Writer {
       ${keepLater ? 'WHERE e.stored_at <= excluded.stored_at' : ''}`
     let tuples = ''
     for (const row of rows) {
-      const value = bufferOf(valueToWrite(row))
+      const value = bufferOf(row.value)
       const isLarge = value.length > MAX_LITERAL_BYTES
       const written = isLarge ? '$1::bytea' : `decode('${value.toString('base64')}', 'base64')`
       tuples += (tuples && ',') + this.#tupleOf(row, written)

@@ -1,7 +1,9 @@
 /** The steps of a commit as the log records them: outcomes, which replay the same everywhere. */
 import { viewOf } from '../../basics/bytes.js'
-import { byteLength, decodeText, valueToWrite, writeText } from '../../basics/text.js'
+import { byteLength, decodeText, writeText } from '../../basics/text.js'
 import type { Address, Change, EvictionPolicy, Invalidation, Put } from '../backend.js'
+import { valueToWrite } from '../value-bytes.js'
+import { ScratchBuffer } from './scratch-buffer.js'
 import { damaged } from './storage/header.js'
 
 export interface Removal extends Address {
@@ -32,8 +34,7 @@ export function changeOf(mutation: Mutation): Change | undefined {
   return { type: 'set', collection, key, tags: entry.tags }
 }
 
-const shared = new Uint8Array(64 * 1024)
-const sharedView = viewOf(shared)
+const scratch = new ScratchBuffer()
 
 /**
  * A record is the total length of its values (4 bytes, little-endian), the values, and a JSON
@@ -48,9 +49,8 @@ export function encodeRecord(mutations: readonly Mutation[]): Uint8Array {
     rows.push(toRow(mutation, length))
   }
   const json = JSON.stringify(rows)
-  const room = 4 + valueBytes + json.length * 3
-  const record = room <= shared.length ? shared : new Uint8Array(room)
-  ;(record === shared ? sharedView : viewOf(record)).setUint32(0, valueBytes, true)
+  const { bytes: record, view } = scratch.borrow(4 + valueBytes + json.length * 3)
+  view.setUint32(0, valueBytes, true)
   let at = 4
   for (const mutation of mutations) {
     if (mutation.type !== 'put') continue

@@ -1,5 +1,5 @@
-import { valueToWrite } from '../../basics/text.js'
 import type { EvictionPolicy, StoredEntry } from '../backend.js'
+import { valueToWrite } from '../value-bytes.js'
 import type { Connection } from './engine/connection.js'
 import { Checksum, EncodedText, firstNumber, type Parameter } from './engine/statement.js'
 import type { Ranking, Use } from './mutation.js'

@@ -1,6 +1,7 @@
 import { constants } from 'node:fs'
 import { dirname } from 'node:path'
 import { viewOf } from '../../../../basics/bytes.js'
+import { ScratchBuffer } from '../../scratch-buffer.js'
 import {
   bestEffort,
   type Disk,
@@ -36,6 +37,8 @@ const LONGEST_FRAME = 2 ** 31 - 1
 
 /** How far past a broken frame to look, when the log does not end like a whole one either. */
 const TORN_TAIL_BYTES = 512 * 1024
+
+const scratch = new ScratchBuffer()
 
 /** The end of a frame. Its trailer stands for all of the log up to there. */
 export interface LogPosition {
@@ -236,9 +239,8 @@ export class LogFile {
     const disk = this.#disk
     const file = this.#file as number
     const length = FRAME_OVERHEAD + payload.length
-    const small = length <= BUFFER_BYTES
-    const frame = small ? this.#buffer.subarray(0, length) : new Uint8Array(length)
-    const view = small ? this.#view : viewOf(frame)
+    const { bytes, view } = scratch.borrow(length)
+    const frame = bytes.subarray(0, length)
     const afterSync = sync && kind === RECORD
     const stored = afterSync ? RECORD_AFTER_SYNC : kind
     const trailer = encodeFrame(frame, view, stored, payload, this.#trailer)
