@@ -142,7 +142,7 @@ test('a read that a whole checkpoint overtakes is made again', async () => {
     return fs.readSync(...args)
   }
   const reader = await openOnDisk(path, { readSync }, { readOnly: true })
-  countdown = 100
+  countdown = 10
   const letters = (await reader.values()).map((value) => value[0])
   await reader.close()
   expect(letters).toEqual(keys.map(() => 'b'))
@@ -155,7 +155,8 @@ test('a readOnly read that checkpoints always overtake ends in TIMEOUT', async (
   rewrite()
   let interruptions = 0
   const readSync = (file, into, offset, length, position) => {
-    if (position === 100 * 4096 && interruptions > 0 && interruptions--) rewrite()
+    const readsPage100 = position <= 100 * 4096 && 100 * 4096 < position + length
+    if (readsPage100 && interruptions > 0 && interruptions--) rewrite()
     return fs.readSync(file, into, offset, length, position)
   }
   const reader = await openOnDisk(path, { readSync }, { readOnly: true, timeout: 1 })

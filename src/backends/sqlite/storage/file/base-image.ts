@@ -3,6 +3,7 @@ import { damaged, readGeneration } from '../header.js'
 import { type Image, PAGE_SIZE, type Pages, readFromPages, readPage } from '../storage.js'
 import type { DatabaseFile } from './database-file.js'
 import { decodeUndo, encodeUndo } from './frames.js'
+import { ReadAhead } from './read-ahead.js'
 
 const UNDO_FRAME_PAGES = 1024
 /** Two random generations are this close by a chance of less than 1 in 10¹⁴. */
@@ -15,12 +16,14 @@ const MOST_DAMAGED_DIGITS = 2
 export class BaseImage implements Image {
   size = 0
   readonly #database: DatabaseFile
+  readonly #readAhead: ReadAhead
   #saved: Pages = new Map()
   /** What the unfinished checkpoints may have written into the file. */
   #generations: string[] = []
 
   constructor(database: DatabaseFile) {
     this.#database = database
+    this.#readAhead = new ReadAhead((offset, into) => database.read(offset, into))
   }
 
   /** Whether a checkpoint is under way, or was cut short. */
@@ -33,6 +36,7 @@ export class BaseImage implements Image {
     this.size = this.#database.size
     this.#saved = new Map()
     this.#generations = []
+    this.#readAhead.clear()
   }
 
   absorb(payload: Uint8Array): void {
@@ -43,7 +47,7 @@ export class BaseImage implements Image {
   }
 
   read(offset: number, into: Uint8Array): void {
-    if (!readFromPages(this.#saved, offset, into)) this.#database.read(offset, into)
+    if (!readFromPages(this.#saved, offset, into)) this.#readAhead.read(offset, into)
   }
 
   /** Whether a file whose generation is `found` belongs with a log that began at `first`. */

@@ -60,7 +60,8 @@ export class DatabaseFile implements Image {
   }
 
   read(offset: number, into: Uint8Array): void {
-    into.fill(0, this.#file === undefined ? 0 : readAt(this.#disk, this.#file, into, offset))
+    const length = this.#file === undefined ? 0 : readAt(this.#disk, this.#file, into, offset)
+    if (length < into.length) into.fill(0, length)
   }
 
   /** Overwrites pages in place and syncs. */
