@@ -20,7 +20,9 @@ export function concat(parts: readonly Uint8Array[]): Uint8Array<ArrayBuffer> {
 }
 
 export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
-  return a.length === b.length && a.every((byte, index) => byte === b[index])
+  let index = 0
+  while (index < a.length && a[index] === b[index]) index++
+  return index === a.length && index === b.length
 }
 
 /** Sixteen random hexadecimal digits. */

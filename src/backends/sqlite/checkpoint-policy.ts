@@ -42,9 +42,10 @@ export class CheckpointPolicy {
     return Math.max(log, spilledPages / SPILLED_PAGES) / this.#scale
   }
 
-  /** Whether a commit would fill the log by itself. */
-  fillsLog(mutations: readonly Mutation[]): boolean {
-    return entryBytes(mutations) >= LOG_BYTES * this.#scale
+  /** Whether a commit is large and would fill the log, so that logging it first would be a waste. */
+  fillsLog(mutations: readonly Mutation[], logSize: number): boolean {
+    const limit = LOG_BYTES * this.#scale
+    return entryBytes(mutations) >= Math.max(limit - logSize, limit / 4)
   }
 
   noteCommit(mutations: readonly Mutation[]): void {

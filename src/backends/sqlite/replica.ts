@@ -144,7 +144,8 @@ export class Replica {
       return
     }
     // A checkpoint cannot be taken back when its last sync fails, and a record can.
-    const large = this.#policy.fillsLog(mutations) && this.#options.durability !== 'full'
+    const large =
+      this.#policy.fillsLog(mutations, this.storage.logSize) && this.#options.durability !== 'full'
     const direct = needsCheckpoint || large || this.storage.size === 0 || this.#isLogDamaged
     if (!direct) this.storage.append(encodeRecord(mutations))
     this.#note(mutations)
@@ -204,21 +205,34 @@ export class Replica {
 
   #reopen(): Connection {
     const { storage } = this
-    this.#resources.disconnect()
-    const file = new StagedFile(storage)
-    const db = new Connection(this.engine, file)
-    this.#resources.connect({ tables: new Tables(db), file })
     this.#policy.noteEmptyLog()
     this.#previewed = 0
-    if (storage.size === 0) {
-      db.exec(`${SETTINGS} ${NEW_DATABASE} BEGIN; ${SCHEMA}`)
-      return db
-    }
+    if (storage.size === 0) return this.#connect(`${NEW_DATABASE} BEGIN; ${SCHEMA}`)
     inspect(storage, storage.label)
-    db.exec(`${SETTINGS} BEGIN`)
+    const db = this.#resumeAfterCheckpoint() ?? this.#connect('BEGIN')
     // Somebody has written with another tool, which knows nothing of our totals and tags.
     const expected = db.sql('SELECT commits FROM state').first(firstNumber)
     if (expected !== changeCounter(storage)) rebuildIndexes(this.#tables)
+    return db
+  }
+
+  #connect(sql: string): Connection {
+    this.#resources.disconnect()
+    const file = new StagedFile(this.storage)
+    const db = new Connection(this.engine, file)
+    this.#resources.connect({ tables: new Tables(db), file })
+    db.exec(SETTINGS + sql)
+    return db
+  }
+
+  /** Keeps the connection if it can, since a new one has to parse the schema and every statement. */
+  #resumeAfterCheckpoint(): Connection | undefined {
+    const { database } = this.#resources
+    if (!database?.file.isSuperseded) return undefined
+    database.tables.rollBackAll()
+    database.file.reset()
+    const { db } = database.tables
+    db.sql('BEGIN').run()
     return db
   }
 
@@ -227,13 +241,13 @@ export class Replica {
     tables.save()
     const saved = this.feed.save(tables.db)
     tables.db.sql('UPDATE state SET commits = ?').run((changeCounter(file) + 1) >>> 0)
-    tables.db.exec('COMMIT')
+    tables.db.sql('COMMIT').run()
     const pages = file.writtenPages
     this.storage.checkpoint(file.takePages(), file.size)
     saved()
     this.#isLogDamaged = false
     this.#policy.noteCheckpoint(pages)
-    tables.db.exec('BEGIN')
+    tables.db.sql('BEGIN').run()
   }
 
   #preview(pending: readonly Pending[]): void {

@@ -33,7 +33,7 @@ export class Tables {
     const known = this.#inMemory(collection, key)
     if (known) return known
     const row = getEntry(this.#db, collection, key)
-    if (row) this.#cache.add(collection, key, row)
+    if (row) this.#cache.noteRead(collection, key, row)
     return row
   }
 
@@ -127,19 +127,30 @@ export class Tables {
   /** Marks the state that {@link rollBack} returns to. */
   mark(): void {
     this.save()
-    this.#db.exec('SAVEPOINT mark')
+    this.#db.sql('SAVEPOINT mark').run()
   }
 
   rollBack(): void {
-    this.#db.exec('ROLLBACK TO mark; RELEASE mark')
-    this.#buffer.take()
-    this.#cache.clear()
-    this.#rows.forget()
+    this.#db.sql('ROLLBACK TO mark').run()
+    this.#db.sql('RELEASE mark').run()
+    this.#forget()
+  }
+
+  /** Ends the transaction, and drops whatever has not been committed. */
+  rollBackAll(): void {
+    this.#db.sql('ROLLBACK').run()
+    this.#forget()
   }
 
   /** Drops whatever has not been committed. */
   close(): void {
     this.#db.close()
+  }
+
+  #forget(): void {
+    this.#buffer.take()
+    this.#cache.clear()
+    this.#rows.forget()
   }
 
   #inMemory(collection: string, key: string): StoredEntry | undefined {
