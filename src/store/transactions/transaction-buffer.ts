@@ -106,7 +106,7 @@ export class TransactionBuffer implements Backend {
     address: Address,
     read: () => Awaitable<T | undefined>,
   ): Awaitable<T | StoredEntry | undefined> {
-    const own = this.writes.get(addressId(address))
+    const own = this.writes.size > 0 && this.writes.get(addressId(address))
     if (own) return own.type === 'put' ? copyOf(own.entry) : undefined
     return after(read(), (found) => {
       this.#saw(address, found)
@@ -116,7 +116,8 @@ export class TransactionBuffer implements Backend {
 
   #saw(address: Address, found: EntryHead | undefined): void {
     const id = addressId(address)
-    if (!this.checks.has(id)) this.checks.set(id, { ...address, stamp: found?.stamp ?? null })
+    const { collection, key } = address
+    if (!this.checks.has(id)) this.checks.set(id, { collection, key, stamp: found?.stamp ?? null })
   }
 
   #list(scan: Scan): Awaitable<Row[]> {
