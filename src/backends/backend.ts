@@ -92,6 +92,12 @@ export interface Batch {
   readonly invalidations?: readonly Invalidation[] | undefined
   /** A last condition. If possible, call it after reporting all earlier changes. */
   readonly guard?: (() => boolean) | undefined
+  /**
+   * Decides the batch again from the backend's present entries. If a condition fails, a backend
+   * that reads synchronously may commit the result instead, which keeps its place among later
+   * commits. It returns `undefined` if it would have to wait.
+   */
+  readonly rebase?: (() => Batch | undefined) | undefined
   /** The time by the store's clock. */
   readonly now: number
 }

@@ -53,7 +53,7 @@ function removeTogether(
     })
   // The sync view cannot try again after a conflict in a browser, so it sets no conditions.
   const checked = context.mode === 'async' && can(context.backend, 'atomic')
-  return inTurn(context, stored, (own) => (checked ? atomically(own, work) : work(own)), true)
+  return inTurn(context, stored, (own) => (checked ? atomically(own, work, true) : work(own)), true)
 }
 
 export function removeWhere(context: Context, filter: Filter): Awaitable<number> {

@@ -47,7 +47,7 @@ function update<T>(
 ): Awaitable<T> {
   need(context.backend, 'atomic', call)
   needWritable(context)
-  return inTurn(context, stored, (own) => atomically(own, work))
+  return inTurn(context, stored, (own) => atomically(own, work, true))
 }
 
 function write<T>(

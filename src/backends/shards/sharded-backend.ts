@@ -97,13 +97,7 @@ export class ShardedBackend implements Backend {
           'Use one key in a transaction, pass { atomic: false } to setMany, or remove the shards option.',
       )
     }
-    const operations = batch.operations.map((operation) => {
-      if (operation.type !== 'put' || !operation.limits) return operation
-      const limits = this.#share(operation.limits, index)
-      if (operation.entry.size > limits.maxBytes) throw tooLargeForShard(operation.entry, limits)
-      return { ...operation, limits }
-    })
-    return (this.#shards[index] as Backend).commit({ ...batch, operations })
+    return (this.#shards[index] as Backend).commit(this.#forShard(batch, index))
   }
 
   purge(query: Query): Awaitable<string[]> {
@@ -181,6 +175,20 @@ export class ShardedBackend implements Backend {
 
   #shardOf(address: Address): Backend {
     return this.#shards[this.#indexOf(address)] as Backend
+  }
+
+  #forShard(batch: Batch, index: number): Batch {
+    const operations = batch.operations.map((operation) => {
+      if (operation.type !== 'put' || !operation.limits) return operation
+      const limits = this.#share(operation.limits, index)
+      if (operation.entry.size > limits.maxBytes) throw tooLargeForShard(operation.entry, limits)
+      return { ...operation, limits }
+    })
+    const rebase = (): Batch | undefined => {
+      const rebased = batch.rebase?.()
+      return rebased && this.#forShard(rebased, index)
+    }
+    return { ...batch, operations, rebase: batch.rebase && rebase }
   }
 
   /** One shard's part of the limits. The parts add up to the whole. */

@@ -48,6 +48,8 @@ export class SqliteBackend implements Backend {
   readonly #maintenance: Maintenance
   #wrote = false
   #closed = false
+  /** The tables in the middle of a write, which answer the reads of a batch that is rebased. */
+  #rebasingOn: Tables | undefined
   /** The first failure of a write whose caller could not wait, until `flush` throws it. */
   #unreported: CacheError | undefined
 
@@ -244,22 +246,32 @@ export class SqliteBackend implements Backend {
 
   #read<T>(query: (tables: Tables) => T): T {
     if (this.#closed) throw closed()
+    if (this.#rebasingOn) return query(this.#rebasingOn)
     return this.#replica.read(query, this.#writer.queue)
   }
 
   #commit(batch: Batch, submit: Submit): Awaitable<Committed | undefined> {
-    const plan = (planner: Planner): Committed | CacheError | undefined => {
-      const isGone = this.#replica.storage.size === 0
-      if (isGone && this.seed && batch.operations.length > 0) planner.commit(this.seed)
-      return planner.commit(batch)
-    }
     // Reads of a file are never behind, so conditions alone need no lock there.
     if (
       batch.operations.length === 0 &&
       !batch.invalidations &&
-      (this.#replica.storage.lockSync || this.#options.readOnly)
+      (this.#replica.storage.lockSync || this.#options.readOnly) &&
+      this.#writer.queue.length === 0
     ) {
-      if (this.#writer.queue.length === 0) return this.#preview(plan)
+      const committed = this.#preview((planner) => planner.commit(batch))
+      if (committed || !batch.rebase) return committed
+    }
+    let latest = batch
+    const commit = (planner: Planner): Committed | CacheError | undefined => {
+      const isGone = this.#replica.storage.size === 0
+      if (isGone && this.seed && latest.operations.length > 0) planner.commit(this.seed)
+      return planner.commit(latest)
+    }
+    const plan = (planner: Planner): Committed | CacheError | undefined => {
+      const outcome = commit(planner)
+      if (outcome || !latest.rebase) return outcome
+      latest = this.#rebase(latest, planner.tables)
+      return commit(planner)
     }
     let bytes = 0
     for (const operation of batch.operations) {
@@ -267,6 +279,15 @@ export class SqliteBackend implements Backend {
     }
     this.#housekeeping.noteTime(batch.now)
     return submit<Committed | undefined>({ plan, bytes }, NOTHING_EVICTED)
+  }
+
+  #rebase(batch: Batch, tables: Tables): Batch {
+    this.#rebasingOn = tables
+    try {
+      return batch.rebase?.() ?? batch
+    } finally {
+      this.#rebasingOn = undefined
+    }
   }
 
   #purge(query: Query, submit: Submit): Awaitable<string[]> {

@@ -1,5 +1,5 @@
 /** Runs work serializably, using only the backend's conditional commit. */
-import type { Address, Backend } from '../../backends/backend.js'
+import type { Address, Backend, Batch } from '../../backends/backend.js'
 import { type Awaitable, after, ignore, rescue } from '../../basics/awaitable.js'
 import { CacheError, hasCode } from '../../basics/errors.js'
 import { sleep } from '../../basics/time.js'
@@ -11,6 +11,12 @@ import { TransactionBuffer } from './transaction-buffer.js'
 
 /** Receives a context whose writes are buffered. It runs again after a conflict. */
 export type Work<T> = (context: Context) => Awaitable<T>
+
+/** One run of the work. `finish` returns its result or throws its error, once it is committed. */
+interface Run<T> {
+  readonly buffer: TransactionBuffer
+  finish(): T
+}
 
 type Outcome<T> = { readonly value: T } | TransactionBuffer
 
@@ -25,9 +31,10 @@ const retryQueues = new WeakMap<Backend, RetryQueue>()
 
 /**
  * The first attempt is optimistic, takes no lock, and is synchronous if the backend and `work` are.
+ * Work that `mayRebase` is the library's own, which a backend may run again inside its commit.
  */
-export function atomically<T>(context: Context, work: Work<T>): Awaitable<T> {
-  return after(attempt(context, work, undefined), (outcome) =>
+export function atomically<T>(context: Context, work: Work<T>, mayRebase = false): Awaitable<T> {
+  return after(attempt(context, work, undefined, mayRebase), (outcome) =>
     outcome instanceof TransactionBuffer ? retry(context, work, outcome) : outcome.value,
   )
 }
@@ -53,38 +60,51 @@ function attempt<T>(
   context: Context,
   work: Work<T>,
   release: (() => void) | undefined,
+  mayRebase = false,
 ): Awaitable<Outcome<T>> {
+  return after(run(context, work), (latest) => {
+    const { buffer } = latest
+    if (!release && conflictsWith(buffer, retryQueues.get(context.backend)?.head)) return buffer
+    const rebase = (): Batch | undefined => {
+      const next = run(context, work)
+      if (next instanceof Promise) return void next.catch(ignore)
+      latest = next
+      return next.buffer.toBatch(context.now(), rebase)
+    }
+    const batch = buffer.toBatch(context.now(), mayRebase ? rebase : undefined)
+    const committing = commit(context, batch)
+    release?.()
+    return after(committing, (committed) => (committed ? { value: latest.finish() } : buffer))
+  })
+}
+
+function run<T>(context: Context, work: Work<T>): Awaitable<Run<T>> {
   const buffer = new TransactionBuffer(context.backend)
   const events: Array<[KeyEventName, string]> = []
   const emit = (name: KeyEventName, key: string): void => {
     events.push([name, key])
   }
-
-  const conclude = (finish: () => T): Awaitable<Outcome<T>> => {
-    if (!release && conflictsWith(buffer, retryQueues.get(context.backend)?.head)) return buffer
-    const committing = commit(context, buffer.toBatch(context.now()))
-    release?.()
-    return after(committing, (committed) => (committed ? { value: finish() } : buffer))
-  }
-
-  const working = rescue<() => T>(
+  return rescue<Run<T>>(
     () =>
-      after(work({ ...context, backend: buffer, buffered: true, emit }), (value) => () => {
-        for (const [name, key] of events) context.emit(name, key)
-        return value
-      }),
+      after(work({ ...context, backend: buffer, buffered: true, emit }), (value) => ({
+        buffer,
+        finish() {
+          for (const [name, key] of events) context.emit(name, key)
+          return value
+        },
+      })),
     // The error counts only if what was read still holds. Otherwise it may come from the conflict.
     (error) => {
-      if (buffer.checks.size === 0 || hasCode(error, 'UNAVAILABLE')) {
-        throw error
-      }
+      if (buffer.checks.size === 0 || hasCode(error, 'UNAVAILABLE')) throw error
       buffer.abandon()
-      return () => {
-        throw error
+      return {
+        buffer,
+        finish() {
+          throw error
+        },
       }
     },
   )
-  return after(working, conclude)
 }
 
 function conflictsWith(buffer: TransactionBuffer, head: TransactionBuffer | undefined): boolean {

@@ -45,13 +45,14 @@ export class TransactionBuffer implements Backend {
   }
 
   /** All the writes, on condition that all the reads would still return the same results. */
-  toBatch(now: number): Batch {
+  toBatch(now: number, rebase?: Batch['rebase']): Batch {
     const listings = this.#listings.length > 0 ? this.#listings : undefined
     return {
       operations: [...this.writes.values()],
       checks: [...this.checks.values()],
       listings,
       invalidations: this.#invalidations,
+      rebase,
       now,
     }
   }

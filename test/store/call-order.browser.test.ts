@@ -1,0 +1,3 @@
+import { testCallOrder } from './call-order.js'
+
+testCallOrder(() => `idb:${crypto.randomUUID()}`)
