@@ -44,7 +44,17 @@ interface KeyQueue {
   reads: Set<Call> | undefined
 }
 
+/** A call that reads or writes some keys. */
+interface Access {
+  readonly call: Call
+  readonly addresses: readonly Address[]
+  readonly writes: boolean
+  queues: KeyQueue[] | undefined
+}
+
 class CallOrder {
+  /** The only call under way. It joins its keys' queues only if another call comes. */
+  #lone: Access | undefined
   readonly #queues = new Map<string, KeyQueue>()
   readonly #writes = new Set<Call>()
   /** The removals of many keys that are under way. */
@@ -56,8 +66,23 @@ class CallOrder {
 
   onKeys<T>(addresses: readonly Address[], writes: boolean, work: () => Awaitable<T>): Promise<T> {
     const call = new Call()
+    const access: Access = { call, addresses, writes, queues: undefined }
     const earlier: Call[] = []
-    const queues = addresses.map(({ collection, key }) => {
+    this.#enqueueLone()
+    if (this.#queues.size === 0 && this.#purges.size === 0) this.#lone = access
+    else this.#enqueue(access, earlier)
+    return call.run(earlier, work, () => this.#dequeue(access))
+  }
+
+  #enqueueLone(): void {
+    if (this.#lone) this.#enqueue(this.#lone, [])
+    this.#lone = undefined
+  }
+
+  /** Adds the calls that it has to wait for to `earlier`. */
+  #enqueue(access: Access, earlier: Call[]): void {
+    const { call, addresses, writes } = access
+    access.queues = addresses.map(({ collection, key }) => {
       const queue = this.#queueOf(`${collection.length}:${collection}${key}`)
       if (queue.write && queue.write !== call) earlier.push(queue.write)
       if (writes) {
@@ -73,16 +98,21 @@ class CallOrder {
       return queue
     })
     if (writes) this.#writes.add(call)
-    return call.run(earlier, work, () => {
-      if (writes) this.#writes.delete(call)
-      for (const queue of queues) {
-        queue.reads?.delete(call)
-        if (queue.write === call) queue.write = undefined
-        if (!queue.write && !queue.reads?.size && this.#queues.get(queue.id) === queue) {
-          this.#queues.delete(queue.id)
-        }
+  }
+
+  #dequeue({ call, writes, queues }: Access): void {
+    if (!queues) {
+      this.#lone = undefined
+      return
+    }
+    if (writes) this.#writes.delete(call)
+    for (const queue of queues) {
+      queue.reads?.delete(call)
+      if (queue.write === call) queue.write = undefined
+      if (!queue.write && !queue.reads?.size && this.#queues.get(queue.id) === queue) {
+        this.#queues.delete(queue.id)
       }
-    })
+    }
   }
 
   #queueOf(id: string): KeyQueue {
@@ -114,10 +144,12 @@ class CallOrder {
   }
 
   afterWrites<T>(work: () => Awaitable<T>): Promise<T> {
+    this.#enqueueLone()
     return runAfter([...this.#writes, ...this.#purges.keys()], work)
   }
 
   purge<T>(query: Query, work: () => Awaitable<T>): Promise<T> {
+    this.#enqueueLone()
     const earlier = [...this.#writes]
     for (const [purge, { collection }] of this.#purges) {
       if (collection === query.collection) earlier.push(purge)

@@ -42,8 +42,26 @@ it('a record holds any entry, and counts only in its epoch', () => {
   })
   const property = fc.property(entries, (entry) => {
     const record = Buffer.concat([Buffer.from('epoch1'), Buffer.from(packRecord(entry))])
-    expect(unpackRecord(record, 'epoch1')).toEqual(entry)
-    expect(unpackRecord(record, 'epoch2')).toBe(null)
+    expect(unpackRecord(record, Buffer.from('epoch1'))).toEqual(entry)
+    expect(unpackRecord(record, Buffer.from('epoch2'))).toBe(null)
   })
   fc.assert(property, { seed: 6, numRuns: 500 })
+})
+
+it.each([
+  '',
+  'epoch1',
+  'epoch17,1,,2,0,t',
+  'epoch17,1,,2,t\nvalue',
+  'epoch1,1,,2,0,t\nvalue',
+  'epoch17,1,A,2,0,t\nvalue',
+  'epoch17,1,~x,2,0,t\nvalue',
+  'epoch17,-,,2,0,t\nvalue',
+  'epoch17,1,,2,0,x\nvalue',
+  'epoch17,1,,2,0,tt\nvalue',
+  'epoch17,1,,2,0,t[[],null]',
+  'epoch17,1,,2,0,t["tag"]\nvalue',
+  'epoch17,1\n,,2,0,t\nvalue',
+])('the record %j is damaged', (text) => {
+  expect(unpackRecord(Buffer.from(text), Buffer.from('epoch1'))).toBe(undefined)
 })

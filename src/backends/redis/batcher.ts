@@ -22,11 +22,16 @@ function afterWriting(resume: () => void): void {
   setImmediate(() => setImmediate(resume))
 }
 
-/** Joins the requests that are made in one tick, as each costs far more than an item in it. */
+/**
+ * Joins the requests that are made in one tick, as each costs far more than an item in it. An item
+ * that finds no other under way is sent at once, since it is likely to stay alone.
+ */
 export class Batcher<Group, Item, Result> {
   readonly #send: (group: Group, items: Item[]) => Promise<Result>
   readonly #gatherings = new Map<Group, Gathering<Item, Result>>()
+  #underWay = 0
 
+  /** `send` may reject, but must not throw. */
   constructor(send: (group: Group, items: Item[]) => Promise<Result>) {
     this.#send = send
   }
@@ -38,6 +43,20 @@ export class Batcher<Group, Item, Result> {
     bytes: number,
     pick: (result: Result, at: number) => T | Promise<T>,
   ): Promise<T> {
+    const gathering = this.#underWay++ > 0 ? this.#gatheringFor(group, bytes) : undefined
+    const at = gathering ? gathering.items.push(item) - 1 : 0
+    return (gathering?.result ?? this.#send(group, [item])).then((result) => {
+      this.#underWay--
+      return pick(result, at)
+    }, this.#fail)
+  }
+
+  readonly #fail = (error: unknown): never => {
+    this.#underWay--
+    throw error
+  }
+
+  #gatheringFor(group: Group, bytes: number): Gathering<Item, Result> {
     let gathering = this.#gatherings.get(group)
     if (
       !gathering ||
@@ -47,8 +66,7 @@ export class Batcher<Group, Item, Result> {
       gathering = this.#start(group, !gathering)
     }
     gathering.bytes += bytes
-    const at = gathering.items.push(item) - 1
-    return gathering.result.then((result) => pick(result, at))
+    return gathering
   }
 
   #start(group: Group, first: boolean): Gathering<Item, Result> {

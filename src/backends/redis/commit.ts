@@ -3,11 +3,12 @@ import { CacheError } from '../../basics/errors.js'
 import type { Address, Batch, Operation, Put, Query, StoredEntry } from '../backend.js'
 import { lifetimeOf } from '../envelope.js'
 import { selectsKey } from '../selection.js'
+import type { Command } from './connection.js'
 import { type Redis, runWriting } from './context.js'
 import { formatItem } from './messages.js'
 import { entryName, escapeText, fromFields, groupOf, type Part, toFields } from './names.js'
 import { countExisting } from './reads.js'
-import { formatNumber, packRecord } from './record.js'
+import { formatNumber, newEpoch, packRecord } from './record.js'
 import { sweepAfter } from './removal.js'
 import { CENSUS, CLAIM, COMMIT, PUT, toSelection } from './scripts.js'
 
@@ -34,33 +35,37 @@ export async function commitPuts(
   part: Part,
   puts: Array<[Put, number]>,
 ): Promise<void> {
-  const latest = [...new Map(puts.map((it) => [it[0].key, it])).values()]
-  const args = { keys: [] as string[], ttls: [] as Array<string | false>, members: [] as string[] }
+  const latest = puts.length > 1 ? new Map(puts.map((it) => [it[0].key, it])).values() : puts
+  const keys = [part.log, part.last, part.index, part.epoch, part.claims]
+  const records: Command = []
+  const members: string[] = []
   let changes = formatItem('c', [part.collection])
-  let [lasting, longest, earliest] = [0, 0, Infinity]
+  let lasting = 0
+  let longest = 0
+  let earliest = Infinity
   for (const [{ key, entry }, now] of latest) {
     const escaped = escapeText(key)
     const ttl = lifetimeOf(entry, now)
-    args.keys.push(escaped)
-    args.ttls.push(ttl !== undefined && `${ttl}`)
-    args.members.push('0', rowOf(key, entry))
-    for (const tag of entry.tags) args.members.push('0', `t${escapeText(tag)}\0${escaped}`)
+    keys.push(part.entries + escaped)
+    records.push(packRecord(entry), `${ttl ?? ''}`)
+    members.push('0', rowOf(key, entry))
+    for (const tag of entry.tags) members.push('0', `t${escapeText(tag)}\0${escaped}`)
     changes += formatItem('s', [key, ...entry.tags])
     if (ttl === undefined) lasting++
     longest = Math.max(longest, ttl ?? 0)
     earliest = Math.min(earliest, entry.expiresAt ?? Infinity)
   }
-  const expiring = longest > 0 && { longest: `${longest}`, earliest: `${Math.floor(earliest)}` }
-  const entries = args.keys.map((key) => part.entries + key)
-  const records = latest.map(([{ entry }]) => packRecord(entry))
-  await runWriting(
-    redis,
-    PUT,
-    [part],
-    entries,
-    Object.assign(args, { changes, lasting }, expiring),
-    records,
-  )
+  const expiry = longest > 0 ? [`${longest}`, `${Math.floor(earliest)}`] : ['', '']
+  const time = await redis.feed.publish(part, ({ channel, sender }) => {
+    const first = [channel, sender + changes, newEpoch(), `${lasting}`]
+    return redis.nodes.evaluate<number>(PUT, part, keys, [
+      ...first,
+      ...expiry,
+      ...records,
+      ...members,
+    ])
+  })
+  redis.feed.saw(part, time)
   const sweeping = sweepAfter(redis, part, puts.length, puts[0]?.[1] ?? 0)
   if (sweeping) await sweeping.catch(ignore)
 }

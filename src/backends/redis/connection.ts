@@ -47,22 +47,21 @@ export type CreateClient = (host: Host, options: { socket: object }) => RedisCli
 
 /** Opens connections that leave waiting and reconnecting to their `Link`. */
 export function connectorOf(create: CreateClient, timeout: number): Connector {
-  const options = {
-    socket: { connectTimeout: Math.min(timeout, 2 ** 31 - 1), reconnectStrategy: false },
-    RESP: 2,
-    commandOptions: { timeout: undefined },
-  }
-  const forSubscribing: Connector['forSubscribing'] = (host, lost) => {
+  const socket = { connectTimeout: Math.min(timeout, 2 ** 31 - 1), reconnectStrategy: false }
+  function connect(host: Host, lost: Lost, commandOptions: object): Connection<RedisClient> {
+    const options = { socket, RESP: 2, commandOptions }
     const client = create(host, options)
     client.on('error', lost)
     client.unref()
     return { ready: client.connect().then(() => client), close: () => client.destroy() }
   }
   return {
-    forSubscribing,
+    forSubscribing: (host, lost) => connect(host, lost, { timeout: undefined }),
     forCommands(host, lost) {
-      const { ready, close } = forSubscribing(host, lost)
-      return { ready: ready.then((client) => senderOf(client, AS_BYTES)), close }
+      // The client merges a command's options into its own, which is slow if that adds a property.
+      const options = { timeout: undefined, ...AS_BYTES }
+      const { ready, close } = connect(host, lost, options)
+      return { ready: ready.then((client) => senderOf(client, options)), close }
     },
   }
 }

@@ -16,7 +16,7 @@ export interface Redis {
 }
 
 /** Runs a script that may change `parts`, which share a slot, and the Redis keys `entries`. */
-export function runWriting<T>(
+export async function runWriting<T>(
   { nodes, feed }: Redis,
   script: Script,
   parts: readonly Part[],
@@ -28,8 +28,10 @@ export function runWriting<T>(
   const keys = [first.log, first.last]
   for (const { index, epoch, claims } of parts) keys.push(index, epoch, claims)
   const collections = parts.map((it) => escapeText(it.collection))
-  return feed.publish(first, (publisher) => {
+  const [time, result] = await feed.publish(first, (publisher) => {
     const all = Object.assign({ collections, epoch: newEpoch() }, publisher, args)
-    return nodes.run(script, first, keys.concat(entries), all, values)
+    return nodes.run<[number, T]>(script, first, keys.concat(entries), all, values)
   })
+  if (time > 0) feed.saw(first, time)
+  return result
 }

@@ -20,7 +20,6 @@ const LINGER = 1000
 export interface Publisher {
   readonly channel: string
   readonly sender: string
-  readonly slot: string
   /** Where to publish if there are no changes. Set when the caller waits for the message. */
   readonly echo: string | undefined
 }
@@ -120,12 +119,8 @@ export class Feed {
    * Runs a script that publishes. While somebody listens, it waits for the message. A node's
    * messages keep their order, so by then all earlier changes to the slot have been reported.
    */
-  async publish<T>(part: Part, run: (publisher: Publisher) => Promise<[number, T]>): Promise<T> {
-    const [time, result] = await (this.hasListeners
-      ? this.#untilHeard(part, run)
-      : run(this.#publisher(part, '')))
-    if (time > 0) this.saw(part, time)
-    return result
+  publish<T>(part: Part, run: (publisher: Publisher) => Promise<T>): Promise<T> {
+    return this.hasListeners ? this.#untilHeard(part, run) : run(this.#publisher(part, ''))
   }
 
   /** Resolves once the changes to the slot of `part` up to its `last` have been reported. */
@@ -146,7 +141,7 @@ export class Feed {
   #publisher({ number }: Part, serial: string): Publisher {
     const sender = formatSender(this.#origin, serial, number)
     const echo = serial === '' ? undefined : this.#ownChannel
-    return { channel: this.#channel, sender, slot: `${number}`, echo }
+    return { channel: this.#channel, sender, echo }
   }
 
   async #untilHeard<T>(part: Part, run: (publisher: Publisher) => Promise<T>): Promise<T> {

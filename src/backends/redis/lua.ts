@@ -1,7 +1,6 @@
 /**
- * The Lua functions that scripts are built on. A script declares every key that it touches in KEYS,
- * and takes its other arguments as JSON in ARGV[1]. Large numbers travel as text, since Lua prints
- * only 14 digits.
+ * The Lua functions that scripts are built on. A script declares every key that it touches in KEYS.
+ * Large numbers travel as text, since Lua prints only 14 digits.
  *
  * An index is one sorted set, ordered by bytes, with three kinds of member:
  *
@@ -28,12 +27,10 @@ export interface Script {
 }
 
 const PRELUDE = String.raw`
-local call, args = redis.call, cjson.decode(ARGV[1])
-local now = tonumber(args.now)
+local call = redis.call
 
 -- Returns key, expiry, size and tags.
 local function parse(row) return string.match(row, '^k(%Z*)%z%Z*%z(%Z*)%z(%Z*)%z(.*)') end
-local function expired(expiry) return expiry ~= '' and now and tonumber(expiry) <= now end
 
 -- Returns the header, epoch, lasting, earliest and deadline, or nothing.
 local function header(index)
@@ -43,6 +40,14 @@ end
 local function find(index, key)
   return call('ZRANGEBYLEX', index, '[k' .. key .. '\0', '(k' .. key .. '\1', 'LIMIT', '0', '1')[1]
 end
+`
+
+/** The arguments are JSON in ARGV[1]. */
+const ARGUMENTS = `
+local args = cjson.decode(ARGV[1])
+local now = tonumber(args.now)
+
+local function expired(expiry) return expiry ~= '' and now and tonumber(expiry) <= now end
 `
 
 export const LISTING = String.raw`
@@ -92,16 +97,74 @@ end
 `
 
 /**
- * KEYS are the log, the time of the last change, the index, the epoch and the claims of each of
- * `args.collections`, and then entries. `messages.ts` has the format of the log.
+ * The steps of any write. KEYS start with the log and the time of the last change. `messages.ts`
+ * has the format of the log.
  */
-export const WRITING = String.raw`
+export const STEPS = String.raw`
 local clock = call('TIME')
 local time = clock[1] * 1000000 + clock[2]
-local firstEntry = 3 * #args.collections + 2
-local indexes, changes, noted = {}, {}
 
 local function digits(number) return string.format('%.0f', number) end
+
+-- Lua can pass only so many arguments at once.
+local function callOnAll(command, index, items, from)
+  for i = from, #items, 1000 do call(command, index, unpack(items, i, math.min(i + 999, #items))) end
+end
+
+-- Returns a new deadline, if an entry with this ttl needs one. The margin spares most writes that.
+local function outlive(deadline, ttl)
+  return time / 1000 + ttl + 100 > deadline and time / 1000 + ttl * 1.05 + 1000
+end
+
+local function saveHeader(index, copy, old, epoch, lasting, earliest, deadline)
+  deadline = digits(deadline)
+  local text = '!' .. epoch .. lasting .. ':' .. digits(earliest) .. ':' .. deadline
+  if text == old then return end
+  call('ZADD', index, '0', text)
+  if old then call('ZREM', index, old) end
+  call('SET', copy, epoch)
+  if lasting > 0 then return call('PERSIST', index) end
+  call('PEXPIREAT', index, deadline)
+  call('PEXPIREAT', copy, deadline)
+end
+
+local function gap(upTo, message)
+  return '\1m' .. upTo .. '\0\0\0' .. string.match(message, '^%Z*%z%Z*%z%Z*%z(%d+)') .. '\0\1r'
+end
+
+-- Logs and publishes a message, given all that follows its time. Returns that time.
+local function log(channel, rest)
+  local at, text = time, clock[1] .. string.sub('00000' .. clock[2], -6)
+  local previous = call('SET', KEYS[2], text, 'PX', '${LOG_LIFETIME}', 'GET')
+  local before = tonumber(previous) or 0
+  if before >= at then
+    at = before + 1
+    text = digits(at)
+    call('SET', KEYS[2], text, 'PX', '${LOG_LIFETIME}')
+  end
+  local message = '\1m' .. text .. rest
+  local length = call('APPEND', KEYS[1], message)
+  if length > ${LOG_BYTES} then
+    local tail = call('GETRANGE', KEYS[1], -${LOG_BYTES / 2}, -1)
+    local from, _, first = string.find(tail, '\1m(%d+)')
+    local kept = gap(first or text, message) .. (from and string.sub(tail, from) or '')
+    call('SET', KEYS[1], kept, 'PX', '${LOG_LIFETIME}')
+  elseif length == #message and previous then
+    -- Redis has evicted the log.
+    call('SET', KEYS[1], gap(previous, message) .. message, 'PX', '${LOG_LIFETIME}')
+  elseif before < at - at % 1000000 then
+    -- Only the first message of each second renews the log.
+    call('PEXPIRE', KEYS[1], '${LOG_LIFETIME}')
+  end
+  call('PUBLISH', channel, message)
+  return at
+end
+`
+
+/** KEYS continue with the index, epoch and claims of each of `args.collections`, and entries. */
+export const WRITING = String.raw`${STEPS}
+local firstEntry = 3 * #args.collections + 2
+local indexes, changes, noted = {}, {}
 
 local function open(at)
   if indexes[at] then return indexes[at] end
@@ -120,9 +183,8 @@ end
 
 -- Members are added and removed many at a time.
 local function flush(index)
-  if #index.removed > 0 then call('ZREM', index.name, unpack(index.removed)) end
-  local added = index.added
-  for i = 1, #added, 1000 do call('ZADD', index.name, unpack(added, i, math.min(i + 999, #added))) end
+  callOnAll('ZREM', index.name, index.removed, 1)
+  callOnAll('ZADD', index.name, index.added, 1)
   index.added, index.removed, index.pending = {}, {}, {}
 end
 
@@ -165,20 +227,14 @@ local function list(index, row, step)
   return tags
 end
 
-local function outlive(index, ttl)
-  if time / 1000 + ttl + 100 > index.deadline then
-    -- The margin spares most writes from moving the deadline.
-    index.deadline, index.changed = time / 1000 + ttl * 1.05 + 1000, true
-  end
-end
-
 local function put(index, name, key, row, record, ttl)
   -- A full server refuses only a script's first write, so that has to be the one that takes room.
   if ttl then call('SET', name, index.epoch .. record, 'PX', ttl)
   else call('SET', name, index.epoch .. record) end
   local old = rowOf(index, key)
   if old then list(index, old, -1) end
-  if ttl then outlive(index, ttl) end
+  local deadline = ttl and outlive(index.deadline, ttl)
+  if deadline then index.deadline, index.changed = deadline, true end
   note(index, 's', key, list(index, row, 1))
 end
 
@@ -194,51 +250,24 @@ local function settle(index)
     return call('UNLINK', index.name, index.copy)
   end
   if not index.changed then return end
-  local deadline = digits(index.deadline)
-  local text = '!' .. index.epoch .. index.lasting .. ':' .. digits(index.earliest) .. ':' .. deadline
-  if text == index.header then return end
-  call('ZADD', index.name, '0', text)
-  if index.header then call('ZREM', index.name, index.header) end
-  call('SET', index.copy, index.epoch)
-  if index.lasting > 0 then return call('PERSIST', index.name) end
-  call('PEXPIREAT', index.name, deadline)
-  call('PEXPIREAT', index.copy, deadline)
-end
-
-local function gap(upTo) return '\1m' .. upTo .. '\0\0\0' .. args.slot .. '\0\1r' end
-
-local function log()
-  local at = digits(time)
-  local previous = call('SET', KEYS[2], at, 'PX', '${LOG_LIFETIME}', 'GET')
-  if (tonumber(previous) or 0) >= time then
-    at = digits(previous + 1)
-    call('SET', KEYS[2], at, 'PX', '${LOG_LIFETIME}')
-  end
-  local message = '\1m' .. at .. args.sender .. table.concat(changes)
-  local length = call('APPEND', KEYS[1], message)
-  if length > ${LOG_BYTES} then
-    local tail = call('GETRANGE', KEYS[1], -${LOG_BYTES / 2}, -1)
-    local from, _, first = string.find(tail, '\1m(%d+)')
-    call('SET', KEYS[1], gap(first or at) .. (from and string.sub(tail, from) or ''))
-  elseif length == #message and previous then
-    -- Redis has evicted the log.
-    call('SET', KEYS[1], gap(previous) .. message)
-  end
-  call('PEXPIRE', KEYS[1], '${LOG_LIFETIME}')
-  call('PUBLISH', args.channel, message)
-  return tonumber(at)
+  saveHeader(index.name, index.copy, index.header, index.epoch, index.lasting, index.earliest, index.deadline)
 end
 
 -- Returns the time of the changes, or 0 if there were none, and the result.
 local function finish(result)
   for _, index in pairs(indexes) do settle(index) end
-  if #changes > 0 then return { log(), result } end
+  if #changes > 0 then return { log(args.channel, args.sender .. table.concat(changes)), result } end
   if args.echo then call('PUBLISH', args.echo, '\1m0' .. args.sender) end
   return { 0, result }
 end
 `
 
-export function script(...parts: string[]): Script {
+/** A script that decodes no JSON. */
+export function plainScript(...parts: string[]): Script {
   const source = PRELUDE + parts.join('')
   return { source, sha: createHash('sha1').update(source).digest('hex') }
+}
+
+export function script(...parts: string[]): Script {
+  return plainScript(ARGUMENTS, ...parts)
 }

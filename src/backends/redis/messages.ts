@@ -37,7 +37,7 @@ export function formatItem(letter: string, fields: readonly string[]): string {
 
 /** What follows the time in the first item of a message. */
 export function formatSender(origin: string, serial: string, slot: number): string {
-  return `\0${toFields([origin, serial, `${slot}`])}`
+  return `\0${origin}\0${serial}\0${slot}\0`
 }
 
 /** A message without changes. */

@@ -15,9 +15,7 @@ export interface Node extends Host {
 
 type SlotRange = [from: number, to: number, ...nodes: Array<[host: Buffer | null, port: number]>]
 
-class Redirect {
-  constructor(readonly reply: string) {}
-}
+type Request<T> = (send: Send) => Promise<T>
 
 /**
  * The one server, or the nodes of a cluster. Any node says where a slot is, so the way to each
@@ -66,7 +64,7 @@ export class Nodes {
     throw failure
   }
 
-  /** Runs a script on keys in the slot of `part`. */
+  /** Runs a script on keys in the slot of `part`, with `args` as JSON before the `values`. */
   run<T>(
     script: Script,
     part: Part,
@@ -74,34 +72,28 @@ export class Nodes {
     args: object,
     values: Command = [],
   ): Promise<T> {
-    const rest = [`${keys.length}`, ...keys, JSON.stringify(args), ...values]
+    return this.evaluate(script, part, keys, [JSON.stringify(args), ...values])
+  }
+
+  evaluate<T>(script: Script, part: Part, keys: string[], values: Command): Promise<T> {
+    const command = ['EVALSHA', script.sha, `${keys.length}`, ...keys, ...values]
     return this.request(part, (send) =>
-      send<T>(['EVALSHA', script.sha, ...rest]).catch((error) =>
+      send<T>(command).catch((error) =>
         /^NOSCRIPT/.test(error?.message)
-          ? send<T>(['EVAL', script.source, ...rest])
+          ? send<T>(['EVAL', script.source, ...command.slice(2)])
           : Promise.reject(error),
       ),
     )
   }
 
   /** Lets `request` send commands to the node that has `part`. It is repeated after a redirect. */
-  async request<T>({ number }: Part, request: (send: Send) => Promise<T>): Promise<T> {
-    let node = this.#routes.get(number) ?? (await this.tryEach((it) => it.link.connect()))
-    let asking = false
-    for (let round = 0; ; round++) {
-      const reply = await node.link.run((send) =>
-        request(asking ? afterAsking(send) : send).catch((error) => this.#refused(node, error)),
-      )
-      if (!(reply instanceof Redirect)) {
-        if (!asking) this.#routes.set(number, node)
-        return reply
-      }
-      if (round === MAX_REDIRECTS) throw this.#unsettled()
-      const [, kind, host, port] = /^(MOVED|ASK) \d+ (.*):(\d+)$/.exec(reply.reply) ?? []
-      asking = kind === 'ASK'
-      if (kind) node = this.#node(host || node.host, Number(port))
-      else await sleep(Math.min(2 ** round * 4, this.#settings.timeout / MAX_REDIRECTS))
-    }
+  request<T>(part: Part, request: Request<T>): Promise<T> {
+    const known = this.#routes.get(part.number)
+    if (known) return this.#send(known, part, request, 0)
+    return this.tryEach((it) => it.link.connect()).then((node) => {
+      this.#routes.set(part.number, node)
+      return this.#send(node, part, request, 0)
+    })
   }
 
   /** The keys that match `pattern` on the nodes that have answered a request. */
@@ -123,11 +115,25 @@ export class Nodes {
     await Promise.all([...this.#nodes.values()].map(({ link }) => link.close()))
   }
 
-  #refused(node: Node, cause: unknown): Redirect {
+  #send<T>(node: Node, part: Part, request: Request<T>, round: number, asking = false): Promise<T> {
+    return node.link.run(asking ? (send) => request(afterAsking(send)) : request, (cause) => {
+      const redirect = this.#redirectIn(node, cause)
+      if (round === MAX_REDIRECTS) throw this.#unsettled()
+      const [, kind, host, port] = /^(MOVED|ASK) \d+ (.*):(\d+)$/.exec(redirect) ?? []
+      const next = kind ? this.#node(host || node.host, Number(port)) : node
+      if (kind === 'MOVED') this.#routes.set(part.number, next)
+      const again = (): Promise<T> => this.#send(next, part, request, round + 1, kind === 'ASK')
+      const pause = Math.min(2 ** round * 4, this.#settings.timeout / MAX_REDIRECTS)
+      return kind ? again() : sleep(pause).then(again)
+    })
+  }
+
+  /** Throws unless `cause` is a reply that says to try elsewhere, or later. */
+  #redirectIn(node: Node, cause: unknown): string {
     if (!(cause instanceof Error)) throw cause
     const { label, clustered } = this.#settings
     if (/^(MOVED|ASK|TRYAGAIN|CROSSSLOT) /.test(cause.message)) {
-      if (clustered) return new Redirect(cause.message)
+      if (clustered) return cause.message
       throw wrongScheme(label, clustered)
     }
     if (/\bOOM /.test(cause.message)) {

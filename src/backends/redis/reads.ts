@@ -3,7 +3,7 @@ import type { StoredEntry } from '../backend.js'
 import { unpack } from '../envelope.js'
 import type { Redis } from './context.js'
 import { entryName, type Part } from './names.js'
-import { unpackRecord } from './record.js'
+import { parseDigits, unpackRecord } from './record.js'
 import { READ } from './scripts.js'
 
 const EXISTS_AT_ONCE = 4096
@@ -25,12 +25,17 @@ export function toRead(part: Part, keys: readonly string[], head: boolean): [str
 }
 
 export function entriesIn(part: Part, reply: ReadReply): Found[] {
-  const epoch = reply[0]?.toString('latin1') ?? ''
-  return reply.slice(2).map((record) => {
-    if (!record) return undefined
-    const entry = part.layout === 1 ? unpack(record) : unpackRecord(record, epoch)
-    return entry === undefined ? DAMAGED : (entry ?? undefined)
-  })
+  const entries: Found[] = []
+  for (let at = 2; at < reply.length; at++) {
+    const record = reply[at]
+    const entry = !record
+      ? null
+      : part.layout === 1
+        ? unpack(record)
+        : unpackRecord(record, reply[0])
+    entries.push(entry === undefined ? DAMAGED : (entry ?? undefined))
+  }
+  return entries
 }
 
 /** Reads `keys` at one instant. With `head`, the entries have empty values. */
@@ -47,7 +52,7 @@ export async function readEntries(
   if (!reply || (!reply[0] && reply.findLastIndex(Boolean) > 1)) {
     reply = await nodes.run<ReadReply>(READ, part, ...toRead(part, keys, head))
   }
-  const last = Number(reply[1]?.toString('latin1')) || 0
+  const last = (reply[1] && parseDigits(reply[1], 10)) || 0
   const entries = entriesIn(part, reply)
   // After a miss the caller may join a running load, and must know if that has been invalidated.
   if (feed.hasListeners && entries.includes(undefined)) await feed.drain(part, last)

@@ -10,16 +10,16 @@ import { NEWLINE } from '../envelope.js'
 
 const EPOCH_LENGTH = 6
 
-const NUMBER = '(-?[\\da-z]+|~[^,]+)'
-const HEADER = new RegExp(
-  `^.{${EPOCH_LENGTH}}${NUMBER},${NUMBER},${NUMBER}?,${NUMBER},${NUMBER},([tb])(\\[.*)?$`,
-  's',
-)
+const [COMMA, TILDE, MINUS, TEXT, BYTES, BRACKET] = Buffer.from(',~-tb[')
+
+type Rest = readonly [tags: readonly string[], meta: string | null]
+
+const NO_REST: Rest = [NO_TAGS, null]
 
 /** A proposal for the epoch of an index that does not exist yet. */
 export function newEpoch(): string {
   const epoch = Math.floor(Math.random() * 36 ** EPOCH_LENGTH)
-  return epoch.toString(36).padStart(EPOCH_LENGTH, '0')
+  return formatNumber(epoch).padStart(EPOCH_LENGTH, '0')
 }
 
 export function formatNumber(number: number): string {
@@ -30,8 +30,35 @@ export function formatNumber(number: number): string {
   return ((number - low) / 36 ** 5).toString(36) + (low | 0).toString(36).padStart(5, '0')
 }
 
-function parseNumber(text = ''): number {
-  return text[0] === '~' ? Number(text.slice(1)) : Number.parseInt(text, 36)
+/** The number that a range of `bytes` spells in lower case, or `NaN`. */
+export function parseDigits(bytes: Buffer, radix: number, from = 0, to = bytes.length): number {
+  let number = from < to ? 0 : Number.NaN
+  for (let at = from; at < to; at++) {
+    const byte = bytes[at] as number
+    const digit = byte >= 0x61 ? byte - 0x57 : byte <= 0x39 ? byte - 0x30 : -1
+    number = digit >= 0 && digit < radix ? number * radix + digit : Number.NaN
+  }
+  return number
+}
+
+/** Reads a record's numbers in turn. Turning them into text first would cost more than the rest. */
+class Numbers {
+  at = EPOCH_LENGTH
+
+  constructor(readonly record: Buffer) {}
+
+  /** `NaN` if there is no number, or `empty` if the field has nothing in it. */
+  next<T = never>(empty: T | number = Number.NaN): T | number {
+    const { record, at: from } = this
+    let to = from
+    while (to < record.length && record[to] !== COMMA && record[to] !== NEWLINE) to++
+    if (record[to] !== COMMA) return Number.NaN
+    this.at = to + 1
+    if (from === to) return empty
+    if (record[from] === TILDE) return Number(record.toString('latin1', from + 1, to))
+    if (record[from] === MINUS) return -parseDigits(record, 36, from + 1, to)
+    return parseDigits(record, 36, from, to)
+  }
 }
 
 /** The record without its epoch. */
@@ -45,28 +72,31 @@ export function packRecord(entry: StoredEntry): string | Buffer {
 }
 
 /** `undefined` if `record` is damaged, and `null` if it is not of this epoch. */
-export function unpackRecord(record: Buffer, epoch: string): StoredEntry | null | undefined {
-  const end = record.indexOf(NEWLINE)
-  const fields = end < 0 ? null : HEADER.exec(record.toString('utf8', 0, end))
-  const rest = fields?.[7] === undefined ? undefined : parseRest(fields[7])
-  if (!fields || rest === null) return undefined
-  if (epoch === '' || !fields[0].startsWith(epoch)) return null
-  return {
-    expiresAt: fields[3] === undefined ? null : parseNumber(fields[3]),
-    storedAt: parseNumber(fields[2]),
-    stamp: parseNumber(fields[1]),
-    size: parseNumber(fields[4]),
-    format: parseNumber(fields[5]),
-    tags: rest ? rest[0] : NO_TAGS,
-    meta: rest ? rest[1] : null,
-    value:
-      fields[6] === 'b'
-        ? new Uint8Array(record.subarray(end + 1))
-        : record.toString('utf8', end + 1),
+export function unpackRecord(
+  record: Buffer,
+  epoch: Buffer | null | undefined,
+): StoredEntry | null | undefined {
+  const numbers = new Numbers(record)
+  const stamp = numbers.next()
+  const storedAt = numbers.next()
+  const expiresAt = numbers.next(null)
+  const size = numbers.next()
+  const format = numbers.next()
+  const kind = record[numbers.at]
+  const restAt = numbers.at + 1
+  const end = record[restAt] === BRACKET ? record.indexOf(NEWLINE, restAt) : restAt
+  const rest = end > restAt ? parseRest(record.toString('utf8', restAt, end)) : NO_REST
+  const hasNumbers = !Number.isNaN(stamp + storedAt + (expiresAt ?? 0) + size + format)
+  if (!hasNumbers || (kind !== TEXT && kind !== BYTES) || record[end] !== NEWLINE || !rest) {
+    return undefined
   }
+  for (let at = 0; at < EPOCH_LENGTH; at++) if (record[at] !== epoch?.[at]) return null
+  const value =
+    kind === TEXT ? record.toString('utf8', end + 1) : new Uint8Array(record.subarray(end + 1))
+  return { expiresAt, storedAt, stamp, size, format, tags: rest[0], meta: rest[1], value }
 }
 
-function parseRest(json: string): [tags: string[], meta: string | null] | null {
+function parseRest(json: string): Rest | null {
   try {
     const [tags, meta = null] = JSON.parse(json)
     return Array.isArray(tags) ? [tags, meta] : null

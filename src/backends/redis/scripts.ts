@@ -1,6 +1,6 @@
 /** The scripts that read and write entries. `lua.ts` has the functions that they share. */
 import type { Query } from '../backend.js'
-import { LISTING, READING, type Script, script, WRITING } from './lua.js'
+import { LISTING, plainScript, READING, type Script, STEPS, script, WRITING } from './lua.js'
 import { escapeText } from './names.js'
 
 /** The part of a query that a script can apply. */
@@ -130,30 +130,45 @@ return finish(1)
 )
 
 /**
- * `COMMIT` for puts to different keys of one part, without conditions. Lua is slow, so the caller
- * has prepared the new members, the message, and the totals for the header.
+ * `COMMIT` for puts to different keys of one part, without conditions. Returns the time of the
+ * change. Decoding JSON and building tables would double its cost, so the caller prepares all it
+ * can. KEYS are as for `COMMIT`. ARGV has:
+ *
+ *   the channel, the message after its time, a proposal for the epoch
+ *   how many entries have no ttl; the longest ttl and the earliest expiry, or empty text
+ *   for each entry its record, and its ttl or empty text
+ *   the scores and members to add to the index
  */
-export const PUT: Script = script(
-  WRITING,
+export const PUT: Script = plainScript(
+  STEPS,
   `
-local index, ttls = open(1), args.ttls
-local epoch, name = index.epoch, index.name
-for i, key in ipairs(args.keys) do
-  if ttls[i] then call('SET', KEYS[firstEntry + i], epoch .. ARGV[i + 1], 'PX', ttls[i])
-  else call('SET', KEYS[firstEntry + i], epoch .. ARGV[i + 1]) end
-  local old = find(name, key)
+local index, claims, count = KEYS[3], KEYS[5], #KEYS - 5
+local head, epoch, lasting, earliest, deadline = header(index)
+if not head then epoch, lasting, earliest, deadline = ARGV[3], 0, 9e15, 0 end
+local claimed, gained, removed = call('EXISTS', claims) == 1, tonumber(ARGV[4]), {}
+for i = 1, count do
+  local name, record, ttl = KEYS[5 + i], epoch .. ARGV[5 + 2 * i], ARGV[6 + 2 * i]
+  if ttl ~= '' then call('SET', name, record, 'PX', ttl) else call('SET', name, record) end
+  local key = string.sub(name, #index + 2)
+  if claimed then call('HDEL', claims, key) end
+  local old = find(index, key)
+  removed[#removed + 1] = old
   -- A row that has an expiry and no tags leaves nothing else to undo.
-  if old and string.find(old, '^%d+%z%d+%z$', #key + 4) then queue(index, old, -1)
-  elseif old then list(index, old, -1) end
+  if old and not string.find(old, '^%d+%z%d+%z$', #key + 4) then
+    local _, expiry, _, tags = parse(old)
+    if expiry == '' then gained = gained - 1 end
+    for tag in string.gmatch(tags, '%Z*%z') do removed[#removed + 1] = 't' .. tag .. key end
+  end
 end
-if call('EXISTS', index.claims) == 1 then call('HDEL', index.claims, unpack(args.keys)) end
-index.added, changes[1] = args.members, args.changes
-if args.lasting > 0 then index.lasting, index.changed = index.lasting + args.lasting, true end
-if args.longest then
-  outlive(index, args.longest)
-  if tonumber(args.earliest) < index.earliest then index.earliest, index.changed = tonumber(args.earliest), true end
+callOnAll('ZREM', index, removed, 1)
+callOnAll('ZADD', index, ARGV, 7 + 2 * count)
+
+local later = ARGV[5] ~= '' and outlive(tonumber(deadline), tonumber(ARGV[5]))
+local sooner = ARGV[6] ~= '' and tonumber(ARGV[6]) < tonumber(earliest) and ARGV[6]
+if not head or gained ~= 0 or later or sooner then
+  saveHeader(index, KEYS[4], head, epoch, lasting + gained, sooner or earliest, later or deadline)
 end
-return finish(1)
+return log(ARGV[1], ARGV[2])
 `,
 )
 

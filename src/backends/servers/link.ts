@@ -7,7 +7,20 @@ import { CircuitBreaker } from './circuit-breaker.js'
 /** Time is counted in steps, so that a pause of this process is not blamed on the server. */
 const STEPS = 8
 
-type Fail = (error: CacheError) => void
+/** A request, in the queue of those that have been made. */
+interface Pending {
+  /** Is removed once the request has settled. */
+  fail: ((error: CacheError) => void) | undefined
+  next: Pending | undefined
+}
+
+type Request<Client, T> = (client: Client) => T | PromiseLike<T>
+
+type Recover<T> = (cause: unknown) => T | Promise<T>
+
+function rethrow(cause: unknown): never {
+  throw cause
+}
 
 export interface Connection<Client> {
   readonly ready: Promise<Client>
@@ -40,12 +53,11 @@ export interface Endpoint<Client> {
  */
 export class Link<Client> {
   readonly #endpoint: Endpoint<Client>
-  /** How to fail each open request, oldest first. */
-  readonly #requests = new Set<Fail>()
-  /** Kept from one request to the next: a new iterator would step over all that were deleted. */
-  #queue: Iterator<Fail, undefined> | undefined
-  #oldest: Fail | undefined
+  /** The oldest request that is still open. */
+  #oldest: Pending | undefined
+  #newest: Pending | undefined
   #connection: Connection<Client> | undefined
+  #ready: { readonly client: Client } | undefined
   #timer: ReturnType<typeof setTimeout> | undefined
   #closed = false
   readonly #breaker = new CircuitBreaker(() => this.#send((it) => this.#endpoint.ping?.(it)))
@@ -56,28 +68,42 @@ export class Link<Client> {
 
   /**
    * Every failure is thrown as `UNAVAILABLE`, unless `request` throws a `CacheError` of its own.
+   * `recover` gets the failure first, as a `catch` would, but what it starts is not timed here.
    */
-  run<T>(request: (client: Client) => T | PromiseLike<T>): Promise<T> {
-    if (!this.#breaker.isOpen || this.#closed) return this.#send(request)
-    return this.#breaker.admit().then(() => this.#send(request))
+  run<T>(request: Request<Client, T>, recover?: Recover<T>): Promise<T> {
+    if (!this.#breaker.isOpen || this.#closed) return this.#send(request, recover)
+    return this.#breaker.admit().then(() => this.#send(request, recover))
   }
 
-  #send<T>(request: (client: Client) => T | PromiseLike<T>): Promise<T> {
+  #send<T>(request: Request<Client, T>, recover: Recover<T> = rethrow): Promise<T> {
     if (this.#closed) return Promise.reject(closed())
     return new Promise<T>((resolve, reject) => {
       const connection = this.#connection ?? this.#connect()
-      if (this.#requests.add(reject).size === 1) {
-        this.#queue = this.#requests.values()
-        this.#timeNext()
+      const pending = this.#enqueue(reject)
+      const succeed = (reply: T): void => {
+        resolve(reply)
+        this.#finish(pending)
       }
-      connection.ready
-        // A write that was reported as failed must not be sent after all.
-        .then((client) => (this.#requests.has(reject) ? request(client) : Promise.reject()))
-        .then(resolve, (cause) => {
-          if (this.#requests.has(reject) && this.#endpoint.isTimeout?.(cause)) this.drop(cause)
-          reject(this.#explain(cause))
-        })
-        .then(() => this.#finish(reject))
+      const fail = (cause: unknown): void => {
+        if (!pending.fail) return
+        try {
+          resolve(recover(cause))
+        } catch (error) {
+          if (this.#endpoint.isTimeout?.(error)) this.drop(error)
+          reject(this.#explain(error))
+        }
+        this.#finish(pending)
+      }
+      const start = (client: Client): void => {
+        try {
+          // A write that was reported as failed must not be sent after all.
+          if (pending.fail) Promise.resolve(request(client)).then(succeed, fail)
+        } catch (cause) {
+          fail(cause)
+        }
+      }
+      if (this.#ready) start(this.#ready.client)
+      else connection.ready.then(start, fail)
     })
   }
 
@@ -89,7 +115,7 @@ export class Link<Client> {
   /** Fails the open requests. The next one connects again. */
   drop(cause: unknown): void {
     const error = this.#explain(cause)
-    const noticed = this.#requests.size > 0
+    const noticed = this.#oldest !== undefined
     if (this.#endpoint.isTimeout?.(cause)) this.#breaker.open(error)
     this.#hangUp(error)
     this.#endpoint.onLost?.(error, noticed)
@@ -110,7 +136,9 @@ export class Link<Client> {
     } catch (cause) {
       throw this.#explain(cause)
     }
-    connection.ready.catch(lost)
+    connection.ready.then((client) => {
+      if (this.#connection === connection) this.#ready = { client }
+    }, lost)
     this.#connection = connection
     return connection
   }
@@ -118,9 +146,13 @@ export class Link<Client> {
   async #hangUp(error: CacheError): Promise<void> {
     const connection = this.#connection
     this.#connection = undefined
-    clearTimeout(this.#timer)
-    for (const fail of this.#requests) fail(error)
-    this.#requests.clear()
+    this.#ready = undefined
+    this.#stopTimer()
+    for (let pending = this.#oldest; pending; pending = pending.next) {
+      pending.fail?.(error)
+      pending.fail = undefined
+    }
+    this.#oldest = this.#newest = undefined
     try {
       await connection?.close()
     } catch {
@@ -128,23 +160,36 @@ export class Link<Client> {
     }
   }
 
-  /** Only the oldest request is timed, so a long queue does not fail while it moves. */
-  #finish(request: Fail): void {
-    if (!this.#requests.delete(request) || request !== this.#oldest) return
-    clearTimeout(this.#timer)
-    const { linger } = this.#endpoint
-    if (this.#requests.size > 0) this.#timeNext()
-    else if (linger) this.#timer = startTimer(() => this.#hangUp(closed()), linger)
+  #enqueue(fail: Pending['fail']): Pending {
+    const pending = { fail, next: undefined }
+    if (this.#newest) this.#newest.next = pending
+    else {
+      this.#oldest = pending
+      this.#wait(STEPS)
+    }
+    this.#newest = pending
+    return pending
   }
 
-  #timeNext(): void {
-    this.#oldest = this.#queue?.next().value
-    this.#wait(STEPS)
+  /** Only the oldest request is timed, so a long queue does not fail while it moves. */
+  #finish(pending: Pending): void {
+    pending.fail = undefined
+    if (pending !== this.#oldest) return
+    while (this.#oldest && !this.#oldest.fail) this.#oldest = this.#oldest.next
+    if (this.#oldest) this.#wait(STEPS)
+    else this.#idle()
+  }
+
+  #idle(): void {
+    const { linger } = this.#endpoint
+    this.#newest = undefined
+    this.#stopTimer()
+    if (linger) this.#timer = startTimer(() => this.#hangUp(closed()), linger)
   }
 
   #wait(steps: number): void {
     const { timeout } = this.#endpoint
-    clearTimeout(this.#timer)
+    this.#stopTimer()
     if (steps === 0) {
       const error = this.#explain(new Error(`no answer in ${timeout} ms`))
       this.#breaker.open(error)
@@ -153,6 +198,12 @@ export class Link<Client> {
     }
     this.#timer = startTimer(() => this.#wait(steps - 1), timeout / (STEPS + 1))
     if (this.#breaker.isOpen) inBackground(this.#timer)
+  }
+
+  #stopTimer(): void {
+    // Node rebuilds its list of timers for each request, unless the last one was in the background.
+    if (this.#timer) clearTimeout(inBackground(this.#timer))
+    this.#timer = undefined
   }
 
   #explain(cause: unknown): CacheError {
