@@ -151,6 +151,8 @@ class CallOrder {
   purge<T>(query: Query, work: () => Awaitable<T>): Promise<T> {
     this.#enqueueLone()
     const earlier = [...this.#writes]
+    for (const { reads } of this.#queues.values())
+      for (const read of reads ?? []) earlier.push(read)
     for (const [purge, { collection }] of this.#purges) {
       if (collection === query.collection) earlier.push(purge)
     }

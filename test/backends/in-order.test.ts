@@ -37,3 +37,11 @@ it('a write waits only for a purge that could remove it', async () => {
   proceed()
   expect(await reading).toBe(4)
 })
+
+it('a purge waits for the reads that were made before it', async () => {
+  const backend = bindBackend(backendOf(await open('memory:')))
+  const get = (...address) => new Promise(setImmediate).then(() => backend.get(...address))
+  const store = await open(inOrder({ ...backend, get }))
+  await store.set('key', 1)
+  expect(await Promise.all([store.get('key'), store.clear()])).toEqual([1, 1])
+})
