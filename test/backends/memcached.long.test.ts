@@ -81,6 +81,16 @@ describeWith('memcached', 'Memcached', () => {
     })
   })
 
+  it('reads that share a packet get their own entries, and precede a later clear', async () => {
+    const store = await openStore(fresh(one()))
+    await Promise.all(keys.map((key, n) => store.set(key, key, { tags: n % 2 ? ['odd'] : [] })))
+    const wanted = [...keys, 'missing', ...keys]
+    const reading = Promise.all(wanted.map((key) => store.get(key)))
+    await store.clear()
+    expect(await reading).toEqual([...keys, undefined, ...keys])
+    expect((await store.getMany(keys)).size).toBe(0)
+  })
+
   it('takes keys that the protocol does not', async () => {
     const store = await openStore(fresh(both()))
     const odd = [

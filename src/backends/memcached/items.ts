@@ -3,6 +3,7 @@
  * a generation: an item with a random token. An entry is sealed with the tokens of its generations
  * and counts only while they last, so a generation that Memcached evicts revives nothing.
  */
+import { all } from '../../basics/awaitable.js'
 import { concat, randomId } from '../../basics/bytes.js'
 import { CacheError, show } from '../../basics/errors.js'
 import {
@@ -22,6 +23,10 @@ const CHUNK_BYTES = 500_000
 const LONGEST_RELATIVE = 30 * 86_400
 const CLOCK_SLACK = 86_400
 const FOR_EVER = 0
+
+const MAX_REMEMBERED = 1024
+const MAX_REMEMBERED_LENGTH = 256
+const remembered = new Map<string, string>()
 
 /** The item under an entry's name, and the entry if the item holds one that counts. */
 export interface Found {
@@ -47,14 +52,16 @@ export class Items {
 
   /** `null` stands for every scope, and for whatever tags. */
   generation(collection: string, scope: string | null, tag: string | null): string {
-    return `${this.#root}generation:${nameFor(collection, scope, tag)}`
+    return `${this.#root}generation:${recurringName(collection, scope, tag)}`
   }
 
   async read(address: Address): Promise<Found> {
     const name = this.nameOf(address)
-    const readTokens = (tags: ReadonlyArray<string | null>): Promise<Array<Item | undefined>> =>
-      Promise.all(this.#generationsOf(address, tags).map((it) => this.server.get(it)))
-    const [item, untagged] = await Promise.all([this.server.get(name), readTokens([null])])
+    // Tokens that were read before the item could make a newer entry look retired.
+    const [item, ...tokens] = await this.server.getAll([
+      name,
+      ...this.#generationsOf(address, [null]),
+    ])
     const missing = { item, entry: undefined }
     if (!item) return missing
 
@@ -67,14 +74,18 @@ export class Items {
     if (!record) return missing
     const entry = (seal && unpack(record)) || damaged(address.key, this.#options)
     if (!entry) return missing
-    const tokens = [...untagged, ...(await readTokens(entry.tags))]
+    if (entry.tags.length > 0) {
+      tokens.push(...(await this.server.getAll(this.#generationsOf(address, entry.tags))))
+    }
     return sealOf(tokens.map((it) => String(it?.bytes))) === seal ? { item, entry } : missing
   }
 
   /** The seal for an entry that is written now. It starts the generations that are missing. */
   async seal(put: Put): Promise<string> {
     const names = this.#generationsOf(put, [null, ...put.entry.tags])
-    return sealOf(await Promise.all(names.map((name) => this.#tokenOf(name))))
+    const items = await this.server.getAll(names)
+    const tokens = names.map((name, at) => items[at]?.bytes.toString() ?? this.#start(name))
+    return sealOf(await all(tokens))
   }
 
   /** A large record goes in chunks first, so that the one item which names them is the commit. */
@@ -112,12 +123,13 @@ export class Items {
     )
   }
 
-  async #tokenOf(generation: string): Promise<string> {
+  /** Returns the token of a generation that was missing, whoever starts it first. */
+  async #start(generation: string): Promise<string> {
     for (;;) {
-      const item = await this.server.get(generation)
-      if (item) return String(item.bytes)
       const token = randomId()
       if (await this.server.put(generation, Buffer.from(token), FOR_EVER, null)) return token
+      const item = await this.server.get(generation)
+      if (item) return String(item.bytes)
     }
   }
 
@@ -132,8 +144,20 @@ export class Items {
   }
 }
 
+/** `nameFor`, for parts that most calls share. */
+function recurringName(...parts: Array<string | null>): string {
+  const id = JSON.stringify(parts)
+  let name = remembered.get(id)
+  if (name === undefined) {
+    name = nameFor(...parts)
+    if (remembered.size === MAX_REMEMBERED) remembered.clear()
+    if (id.length <= MAX_REMEMBERED_LENGTH) remembered.set(id, name)
+  }
+  return name
+}
+
 function sealOf(tokens: string[]): string {
-  return nameFor(...tokens)
+  return recurringName(...tokens)
 }
 
 function chunkNames(name: string, id: string, count: number): string[] {

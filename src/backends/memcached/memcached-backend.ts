@@ -26,7 +26,7 @@ export class MemcachedBackend implements Backend {
   }
 
   async get(collection: string, key: string): Promise<StoredEntry | undefined> {
-    return (await this.#systemCollection({ collection, key }).read({ collection, key })).entry
+    return (await this.#itemsFor({ collection, key }).read({ collection, key })).entry
   }
 
   scan(): Cursor {
@@ -62,7 +62,7 @@ export class MemcachedBackend implements Backend {
     const { checks = [], guard, now } = batch
     const address = soleAddress(this.name, batch)
     if (!address) return guard?.() ?? true
-    const items = this.#systemCollection(address)
+    const items = this.#itemsFor(address)
     const operation = batch.operations.at(-1)
     // Sealed before the check, so that an update which a `clear` overtakes is cleared too.
     const seal = operation?.type === 'put' ? await items.seal(operation) : ''
@@ -78,7 +78,7 @@ export class MemcachedBackend implements Backend {
   }
 
   /** Rendezvous hashing: the order of the servers does not matter, and a new one moves few keys. */
-  #systemCollection({ collection, key }: Address): Items {
+  #itemsFor({ collection, key }: Address): Items {
     if (this.#servers.length === 1) return this.#servers[0] as Items
     const scores = this.#servers.map(({ server }) => nameFor(server.name, collection, key))
     return this.#servers[scores.indexOf(scores.toSorted().at(-1) as string)] as Items

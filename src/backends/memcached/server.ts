@@ -1,6 +1,7 @@
 /** A client for one Memcached server, using the binary protocol. */
 import type { Socket } from 'node:net'
 import { CacheError } from '../../basics/errors.js'
+import { Batcher } from '../servers/batcher.js'
 import { type Connection, Link } from '../servers/link.js'
 import type { Host, ServerLocation } from '../servers/location.js'
 
@@ -59,6 +60,9 @@ export class Server {
   readonly name: string
   readonly #memjs: Memjs
   readonly #link: Link<MemjsServer>
+  readonly #gets = new Batcher((_: undefined, lists: string[][]) =>
+    this.#link.run((server) => this.#getTogether(server, lastOfEach(lists.flat()))),
+  )
   #lastId = 0
 
   constructor(memjs: Memjs, host: Host, location: ServerLocation, timeout: number) {
@@ -78,8 +82,15 @@ export class Server {
   }
 
   async get(name: string): Promise<Item | undefined> {
-    const response = await this.#send('get', name)
-    return response && { bytes: response.val, cas: response.header.cas }
+    return itemOf(await this.#send('get', name))
+  }
+
+  /**
+   * Reads the names in order. The calls of one tick share a packet, in which a name that several
+   * of them ask for is read once, at its last position.
+   */
+  getAll(names: string[]): Promise<Array<Item | undefined>> {
+    return this.#gets.add(undefined, names, 0, (items) => names.map((name) => items.get(name)))
   }
 
   /** Writes, provided that the item is still `over`: `null` is absent, and `undefined` anything. */
@@ -107,6 +118,14 @@ export class Server {
 
   #send(command: Command, name: string, request?: Request): Promise<Response | undefined> {
     return this.#link.run((server) => this.#request(server, command, name, request))
+  }
+
+  async #getTogether(server: MemjsServer, names: string[]): Promise<Map<string, Item | undefined>> {
+    server._socket?.cork()
+    const requests = names.map((name) => this.#request(server, 'get', name))
+    server._socket?.uncork()
+    const responses = await Promise.all(requests)
+    return new Map(names.map((name, at) => [name, itemOf(responses[at])]))
   }
 
   async #request(
@@ -141,6 +160,14 @@ export class Server {
     if (status !== OUT_OF_MEMORY) return new Error(text)
     return new CacheError('QUOTA', `${server} is out of memory. Raise -m, or start it without -M.`)
   }
+}
+
+function lastOfEach(names: string[]): string[] {
+  return [...new Set(names.reverse())].reverse()
+}
+
+function itemOf(response: Response | undefined): Item | undefined {
+  return response && { bytes: response.val, cas: response.header.cas }
 }
 
 function connectTo(

@@ -17,7 +17,7 @@ function endOfTick(resume: () => void): void {
   process.nextTick(resume)
 }
 
-/** The client writes to its socket from an immediate. */
+/** Redis's client writes to its socket from an immediate. */
 function afterWriting(resume: () => void): void {
   setImmediate(() => setImmediate(resume))
 }
