@@ -72,7 +72,7 @@ function gapsOf({ match }: Query): Gap[] {
 export async function countKeys(table: Table, query: Query): Promise<number> {
   const { match, limit, prefix } = query
   const isExact = limit === undefined && !isCut(toName(prefix))
-  if (isExact && !match) return (await table.usage(rangeOf(query))).entries
+  if (isExact && !match) return table.count(rangeOf(query))
   if (!isExact || !match?.gaps || prefix !== '') return countPages(table, query)
 
   // A few keys are counted in one request. More take a request for each stretch between the gaps.
@@ -83,7 +83,7 @@ export async function countKeys(table: Table, query: Query): Promise<number> {
   let count = 0
   while (bounds.length > 0) {
     const [from = '', to = ''] = bounds.splice(0, 2)
-    count += (await table.usage({ ...range, from, to })).entries
+    count += await table.count({ ...range, from, to })
   }
   return count
 }

@@ -35,13 +35,14 @@ export interface Range {
   readonly now: number
 }
 
-/** The entries of one namespace. Each method is one request, which an index answers. */
+/** The entries of one namespace. An index answers each request. */
 export interface Table {
   /** The rows that exist, expired or not, in any order. */
   read(collection: string, keys: readonly string[], values: boolean): Promise<EntryRow[]>
   keys(range: Range, limit: number): Promise<KeyRow[]>
   /** With the values of entries up to {@link SMALL_ENTRY}. */
   entries(range: Range, limit: number): Promise<EntryRow[]>
+  count(range: Range): Promise<number>
   usage(range: Range): Promise<Usage>
   /** In the order in which they expired. */
   expired(collection: string, now: number, skip: number, limit: number): Promise<KeyRow[]>

@@ -71,13 +71,15 @@ export class Reader implements Table {
     return (await this.#list(range, limit, SMALL)).map(toEntryRow)
   }
 
-  async usage(range: Range): Promise<Usage> {
-    const totals = { _id: null, entries: { $sum: 1 }, bytes: { $sum: '$size' } }
-    const pipeline = [{ $match: this.#filterOf(range) }, { $group: totals }]
-    const [found] = await this.#database.run((it, optionsFor) =>
-      it.aggregate<Usage>(pipeline, optionsFor(indexFor(range))).toArray(),
-    )
-    return { entries: found?.entries ?? 0, bytes: found?.bytes ?? 0 }
+  /** While nothing in the collection has expired, the server can count without reading documents. */
+  async count(range: Range): Promise<number> {
+    const [expired] = await this.expired(range.collection, range.now, 0, 1)
+    const filter = expired ? this.#liveIn(range) : this.#within(range)
+    return (await this.#total(filter, indexFor(range), {})).entries
+  }
+
+  usage(range: Range): Promise<Usage> {
+    return this.#total(this.#liveIn(range), indexFor(range), { bytes: { $sum: '$size' } })
   }
 
   async expired(collection: string, now: number, skip: number, limit: number): Promise<KeyRow[]> {
@@ -97,12 +99,24 @@ export class Reader implements Table {
   #list(range: Range, limit: number, projection: object): Promise<Document[]> {
     const sort = { key: range.reverse ? -1 : 1 }
     const options = { projection, sort, limit, batchSize: limit + 1 }
-    return find(this.#database.run, this.#filterOf(range), indexFor(range), options)
+    return find(this.#database.run, this.#liveIn(range), indexFor(range), options)
   }
 
-  #filterOf({ collection, tag, from, to, now }: Range): object {
+  async #total(filter: object, index: Index, sums: object): Promise<Usage> {
+    const pipeline = [{ $match: filter }, { $group: { _id: null, entries: { $sum: 1 }, ...sums } }]
+    const [found] = await this.#database.run((it, optionsFor) =>
+      it.aggregate<Partial<Usage>>(pipeline, optionsFor(index)).toArray(),
+    )
+    return { entries: found?.entries ?? 0, bytes: found?.bytes ?? 0 }
+  }
+
+  #liveIn(range: Range): object {
+    return { ...this.#within(range), ...isLiveAt(range.now) }
+  }
+
+  #within({ collection, tag, from, to }: Range): object {
     const key = { $gte: this.#keys.of(collection, from), $lt: this.#keys.of(collection, to) }
-    return { key, ...(tag !== undefined && { tags: tag }), ...isLiveAt(now) }
+    return { key, ...(tag !== undefined && { tags: tag }) }
   }
 }
 

@@ -66,6 +66,10 @@ export class Reader implements Table {
     return (await this.#list(columns, range, limit)).map(toEntryRow)
   }
 
+  async count(range: Range): Promise<number> {
+    return (await this.usage(range)).entries
+  }
+
   async usage(range: Range): Promise<Usage> {
     const [row] = await this.#run(
       `SELECT count(*) AS entries, sum(size) AS bytes FROM ${this.#within(range)}`,

@@ -77,6 +77,18 @@ export function describeQueries(url, rowsReadBy) {
       )
     })
 
+    it('count is exact before and after entries expire', async () => {
+      let now = TEXT.storedAt
+      const store = await openStore(fresh(url()), { clock: () => now })
+      await fill(store, ['a1', 'b1'], { ttl: '1h', tags: ['x', 'y'] })
+      await fill(store, ['a2', 'b2', 'b3'], { tags: ['x', 'y'] })
+      const counts = () =>
+        Promise.all([{}, { prefix: 'a' }, { tag: 'x' }].map((it) => store.count(it)))
+      expect(await counts()).toEqual([5, 2, 5])
+      now += 3_600_000
+      expect(await counts()).toEqual([3, 1, 3])
+    })
+
     it("expire passes over other prefixes' entries, however many", async () => {
       let now = TEXT.storedAt
       const store = await openStore(fresh(url()), { clock: () => now })
