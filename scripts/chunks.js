@@ -8,6 +8,8 @@ import { normalizePath } from 'vite'
 
 const source = (path) => normalizePath(fileURLToPath(new URL(`../src/${path}`, import.meta.url)))
 
+const CORE_CHUNKS = ['hash-key', 'store', 'structures', 'sqlite']
+
 /** The ids of a module and of all that it imports statically. */
 function reachableFrom(path, graph) {
   const found = new Set([source(path)])
@@ -46,8 +48,8 @@ export function codeSplitting() {
 }
 
 /**
- * A plugin that escapes all but ASCII in the file that has the WASM. One other character makes V8
- * decode the whole file into a string of twice the size.
+ * A plugin that escapes all but ASCII in the files that `isocache` loads at once. One other
+ * character makes V8 decode the whole file, slowly, into a string of twice the size.
  */
 export function asciiOnly() {
   const escaped = (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`
@@ -55,7 +57,7 @@ export function asciiOnly() {
     name: 'ascii-only',
     generateBundle(_, files) {
       for (const file of Object.values(files)) {
-        if (!file.moduleIds?.includes(source('backends/sqlite/engine/embedded/wasm.js'))) continue
+        if (!CORE_CHUNKS.includes(file.name)) continue
         file.code = file.code.replace(/[\u0080-\uffff]/g, escaped)
       }
     },

@@ -5,10 +5,14 @@
  */
 
 export interface Callback {
-  /** A letter for each parameter: `i` has 32 bits, and `j` has 64. The result has 32. */
   readonly parameters: string
   readonly call: (...parameters: never[]) => number
 }
+
+/** What JavaScript receives for a list of letters. */
+type Values<Letters> = Letters extends `${infer First}${infer Rest}`
+  ? [First extends 'j' ? bigint : number, ...Values<Rest>]
+  : []
 
 // https://webassembly.github.io/spec/core/binary/modules.html
 const PREAMBLE = [0x00, 0x61, 0x73, 0x6d, 1, 0, 0, 0]
@@ -18,18 +22,25 @@ const FUNCTION = 0
 const I32 = 0x7f
 const I64 = 0x7e
 
-/** Adds fewer than 128 callbacks to `table`, and returns their pointers by name. */
-export function addCallbacks<Name extends string>(
-  table: WebAssembly.Table,
-  callbacks: Record<Name, Callback>,
-): Record<Name, number> {
-  const entries = Object.entries<Callback>(callbacks)
-  const types = entries.map(([, { parameters }]) => [
+/**
+ * `parameters` has a letter for each: `i` has 32 bits, and `j` has 64. The result has 32. Let `call`
+ * declare them all, even unused ones, or Node 20 compiles a second adapter for it.
+ */
+export function callback<Letters extends string>(
+  parameters: Letters,
+  call: (...parameters: Values<Letters>) => number,
+): Callback {
+  return { parameters, call: call as unknown as Callback['call'] }
+}
+
+/** Adds fewer than 128 callbacks to `table`, and returns their pointers. */
+export function addCallbacks(table: WebAssembly.Table, callbacks: Callback[]): number[] {
+  const types = callbacks.map(({ parameters }) => [
     FUNCTION_TYPE,
     ...vector([...parameters].map((letter) => [letter === 'j' ? I64 : I32])),
     ...vector([[I32]]),
   ])
-  const exported = entries.map(([name], index) => [...text(name), FUNCTION, index])
+  const exported = callbacks.map((_, index) => [...text(String(index)), FUNCTION, index])
   const imported = exported.map((field) => [...text('js'), ...field])
   const bytes = Uint8Array.from([
     ...PREAMBLE,
@@ -37,14 +48,13 @@ export function addCallbacks<Name extends string>(
     ...section(SECTION.import, imported),
     ...section(SECTION.export, exported),
   ])
-  const js = Object.fromEntries(entries.map(([name, { call }]) => [name, call]))
+  const js = Object.fromEntries(callbacks.map(({ call }, index) => [index, call]))
   const { exports } = new WebAssembly.Instance(new WebAssembly.Module(bytes), { js })
-  const first = table.grow(entries.length)
-  const pointers = entries.map(([name], index) => {
-    table.set(first + index, exports[name])
-    return [name, first + index]
+  const first = table.grow(callbacks.length)
+  return callbacks.map((_, index) => {
+    table.set(first + index, exports[index])
+    return first + index
   })
-  return Object.fromEntries(pointers)
 }
 
 /** Its length is in LEB128, padded to two bytes. */

@@ -1,6 +1,6 @@
 /** Points SQLite's file access at JavaScript objects: an `sqlite3_vfs`, built in WASM memory. */
 import { CacheError } from '../../../basics/errors.js'
-import { addCallbacks, type Callback } from './callbacks.js'
+import { addCallbacks, type Callback, callback } from './callbacks.js'
 import type { Engine } from './engine.js'
 
 /** A database file as SQLite sees it. Journals and temporary tables stay in SQLite's memory. */
@@ -20,9 +20,11 @@ const CANTOPEN = 14
 const IOERR_SHORT_READ = 522
 const OPEN_MAIN_DB = 0x100
 const IO_METHODS_VERSION = 1
+/** The version, and the twelve methods that it has. */
+const IO_METHODS_BYTES = 13 * 4
 
 /** Byte offsets in `struct sqlite3_vfs` with 4-byte pointers (https://sqlite.org/c3ref/vfs.html). */
-const VFS = { zName: 16, xOpen: 24, xDelete: 28, xAccess: 32, xFullPathname: 36 }
+const VFS = { zName: 16, xOpen: 24 }
 
 const installed = new WeakMap<Engine, Vfs>()
 
@@ -41,26 +43,11 @@ export class Vfs {
   private constructor(engine: Engine) {
     this.#engine = engine
     const vfs = this.#findDefault()
-    const methods = this.#ioMethods()
-    const pointers = addCallbacks(engine.table, {
-      xOpen: plain('iiiii', (_vfs, _name, handle = 0, flags = 0, flagsOut = 0) => {
-        const file = flags & OPEN_MAIN_DB ? this.#opening : undefined
-        engine.view.setUint32(handle, file ? methods : 0, true)
-        if (!file) return CANTOPEN
-        this.#files.set(handle, file)
-        if (flagsOut) engine.view.setInt32(flagsOut, flags, true)
-        return OK
-      }),
-      xDelete: plain('iii', () => OK),
-      xAccess: plain('iiii', (_vfs, _name, _flags, exists = 0) => this.#answerZero(exists)),
-      xFullPathname: plain('iiii', (_vfs, name = 0, _room, out = 0) => {
-        engine.heap.copyWithin(out, name, engine.heap.indexOf(0, name) + 1)
-        return OK
-      }),
-    })
-    for (const [name, pointer] of Object.entries(pointers)) {
-      engine.view.setUint32(vfs + VFS[name as keyof typeof pointers], pointer, true)
-    }
+    const ioMethods = engine.allocate(IO_METHODS_BYTES)
+    const onPaths = Object.values(this.#vfsMethods(ioMethods))
+    const pointers = addCallbacks(engine.table, [...onPaths, ...Object.values(this.#ioMethods())])
+    this.#writeFields(vfs + VFS.xOpen, pointers.slice(0, onPaths.length))
+    this.#writeFields(ioMethods, [IO_METHODS_VERSION, ...pointers.slice(onPaths.length)])
   }
 
   /** Opens a connection to `file`, or to nothing but memory. */
@@ -98,64 +85,85 @@ export class Vfs {
     throw new CacheError('UNSUPPORTED', 'This build of sql.js has no default VFS where expected.')
   }
 
-  /** An `sqlite3_io_methods` (https://sqlite.org/c3ref/io_methods.html). */
-  #ioMethods(): number {
+  /** In the order of `sqlite3_vfs`, from `xOpen` on. */
+  #vfsMethods(ioMethods: number): Record<string, Callback> {
     const engine = this.#engine
-    // An exception must not unwind through SQLite's frames.
-    const onFile = <A extends unknown[]>(
-      parameters: string,
-      call: (file: VirtualFile, ...rest: A) => number | undefined,
-    ): Callback =>
-      plain(parameters, (handle = 0, ...rest: unknown[]) => {
-        try {
-          return call(this.#files.get(handle) as VirtualFile, ...(rest as A)) ?? OK
-        } catch (error) {
-          this.#failure = error
-          return IOERR
-        }
-      })
+    return {
+      xOpen: callback('iiiii', (_vfs, _name, handle, flags, flagsOut) => {
+        const file = flags & OPEN_MAIN_DB ? this.#opening : undefined
+        this.#writeFields(handle, [file ? ioMethods : 0])
+        if (!file) return CANTOPEN
+        this.#files.set(handle, file)
+        if (flagsOut) this.#writeFields(flagsOut, [flags])
+        return OK
+      }),
+      xDelete: callback('iii', (_vfs, _name, _sync) => OK),
+      xAccess: callback('iiii', (_vfs, _name, _flags, exists) => this.#answerZero(exists)),
+      xFullPathname: callback('iiii', (_vfs, name, _room, out) => {
+        engine.heap.copyWithin(out, name, engine.heap.indexOf(0, name) + 1)
+        return OK
+      }),
+    }
+  }
 
-    const nothingToDo = plain('ii', () => OK)
-    const pointers = addCallbacks(engine.table, {
-      xClose: plain('i', (handle = 0) => (this.#files.delete(handle) ? OK : IOERR)),
-      xRead: onFile('iiij', (file, to: number, length: number, offset: bigint) => {
-        file.read(Number(offset), engine.heap.subarray(to, to + length))
-        return Number(offset) + length > file.size ? IOERR_SHORT_READ : OK
-      }),
-      xWrite: onFile('iiij', (file, from: number, length: number, offset: bigint) => {
-        file.write(Number(offset), engine.heap.subarray(from, from + length))
-        return OK
-      }),
-      xTruncate: onFile('ij', (file, size: bigint) => {
-        file.truncate(Number(size))
-        return OK
-      }),
+  /** In the order of `sqlite3_io_methods` (https://sqlite.org/c3ref/io_methods.html). */
+  #ioMethods(): Record<string, Callback> {
+    const engine = this.#engine
+    const nothingToDo = callback('ii', (_handle, _level) => OK)
+    return {
+      xClose: callback('i', (handle) => (this.#files.delete(handle) ? OK : IOERR)),
+      xRead: callback('iiij', (handle, to, length, offset) =>
+        this.#onFile(handle, (file) => {
+          file.read(Number(offset), engine.heap.subarray(to, to + length))
+          return Number(offset) + length > file.size ? IOERR_SHORT_READ : OK
+        }),
+      ),
+      xWrite: callback('iiij', (handle, from, length, offset) =>
+        this.#onFile(handle, (file) => {
+          file.write(Number(offset), engine.heap.subarray(from, from + length))
+          return OK
+        }),
+      ),
+      xTruncate: callback('ij', (handle, size) =>
+        this.#onFile(handle, (file) => {
+          file.truncate(Number(size))
+          return OK
+        }),
+      ),
       xSync: nothingToDo,
-      xFileSize: onFile('ii', (file, out: number) => {
-        engine.view.setBigInt64(out, BigInt(file.size), true)
-        return OK
-      }),
+      xFileSize: callback('ii', (handle, out) =>
+        this.#onFile(handle, (file) => {
+          engine.view.setBigInt64(out, BigInt(file.size), true)
+          return OK
+        }),
+      ),
       xLock: nothingToDo,
       xUnlock: nothingToDo,
-      xCheckReservedLock: plain('ii', (_handle, out = 0) => this.#answerZero(out)),
-      xFileControl: plain('iii', () => NOTFOUND),
-      xSectorSize: plain('i', () => 512),
-      xDeviceCharacteristics: plain('i', () => 0),
-    })
-    const fields = [IO_METHODS_VERSION, ...Object.values(pointers)]
-    const methods = engine.allocate(fields.length * 4)
-    for (const [index, field] of fields.entries()) {
-      engine.view.setUint32(methods + index * 4, field, true)
+      xCheckReservedLock: callback('ii', (_handle, out) => this.#answerZero(out)),
+      xFileControl: callback('iii', (_handle, _operation, _argument) => NOTFOUND),
+      xSectorSize: callback('i', (_handle) => 512),
+      xDeviceCharacteristics: callback('i', (_handle) => 0),
     }
-    return methods
+  }
+
+  /** An exception must not unwind through SQLite's frames. */
+  #onFile(handle: number, use: (file: VirtualFile) => number): number {
+    try {
+      return use(this.#files.get(handle) as VirtualFile)
+    } catch (error) {
+      this.#failure = error
+      return IOERR
+    }
   }
 
   #answerZero(out: number): number {
-    this.#engine.view.setInt32(out, 0, true)
+    this.#writeFields(out, [0])
     return OK
   }
-}
 
-function plain(parameters: string, call: (...at: number[]) => number): Callback {
-  return { parameters, call }
+  #writeFields(start: number, fields: number[]): void {
+    for (const [index, field] of fields.entries()) {
+      this.#engine.view.setUint32(start + index * 4, field, true)
+    }
+  }
 }
