@@ -58,6 +58,35 @@ test.each(['before', 'after'])("an app's own sql.js works when it starts %s ours
   expect(execFileSync(process.execPath, args, { cwd: root, env, encoding: 'utf8' })).toBe('7 2\n')
 })
 
+test.each([[[]], [['--wasm-tiering-budget=5000']], [['--freeze-flags-after-init']]])(
+  "opening a store leaves V8's flags as they were, when Node starts with %j",
+  (flags) => {
+    // The tag is a hash of V8's version and flags.
+    const program = `
+      import { cachedDataVersionTag } from 'node:v8'
+      import { open } from './dist/node/index.js'
+      const before = cachedDataVersionTag()
+      await open('memory:')
+      process.stdout.write(String(cachedDataVersionTag() === before))`
+    const args = [...flags, '--input-type=module', '-e', program]
+    expect(execFileSync(process.execPath, args, { cwd: root, encoding: 'utf8' })).toBe('true')
+  },
+)
+
+test('the memory grows on demand, and the engine survives a request past its maximum', async () => {
+  const wasm = readFileSync(new URL('node_modules/sql.js/dist/sql-wasm-browser.wasm', root))
+  const engine = await loadEngine(wasm, 60_000)
+  const initial = engine.heap.length
+  const block = engine.allocate(2 * initial)
+  expect(engine.heap.length).toBeGreaterThanOrEqual(block + 2 * initial)
+  expect(() => engine.allocate(2 ** 31)).toThrow(expect.objectContaining({ code: 'TOO_LARGE' }))
+
+  const store = await opened(newPath(), { wasm })
+  await store.set('key', 'value')
+  await store.compact()
+  expect(await store.get('key')).toBe('value')
+})
+
 test.runIf(process.platform !== 'win32')(
   'heap, WebAssembly memory and open files stay level over many calls',
   patient,
