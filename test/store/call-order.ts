@@ -4,7 +4,7 @@ import { open } from '../../src/index.js'
 import { contextOf } from '../../src/store/context.js'
 
 /** Starts `calls` while a second store holds the lock, under which it then stores `value`. */
-async function overtaken(location, options, value, calls) {
+export async function overtaken(location, options, value, calls) {
   const [store, other] = [await open(location, options), await open(location, options)]
   onTestFinished(() => Promise.all([store.close(), other.close()]))
   await store.set('key', 1)

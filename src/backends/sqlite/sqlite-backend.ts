@@ -21,6 +21,7 @@ import { loadEngine } from './engine/load.js'
 import { Housekeeping } from './housekeeping.js'
 import { Maintenance } from './maintenance.js'
 import { Planner } from './planner.js'
+import { Rebase } from './rebase.js'
 import { Repair } from './repair.js'
 import { Replica } from './replica.js'
 import { countRows, scanRows, UNBOUNDED } from './rows.js'
@@ -48,8 +49,7 @@ export class SqliteBackend implements Backend {
   readonly #maintenance: Maintenance
   #wrote = false
   #closed = false
-  /** The tables in the middle of a write, which answer the reads of a batch that is rebased. */
-  #rebasingOn: Tables | undefined
+  #rebasing: Rebase | undefined
   /** The first failure of a write whose caller could not wait, until `flush` throws it. */
   #unreported: CacheError | undefined
 
@@ -246,7 +246,7 @@ export class SqliteBackend implements Backend {
 
   #read<T>(query: (tables: Tables) => T): T {
     if (this.#closed) throw closed()
-    if (this.#rebasingOn) return query(this.#rebasingOn)
+    if (this.#rebasing) return this.#rebasing.read(query)
     return this.#replica.read(query, this.#writer.queue)
   }
 
@@ -261,16 +261,17 @@ export class SqliteBackend implements Backend {
       const committed = this.#preview((planner) => planner.commit(batch))
       if (committed || !batch.rebase) return committed
     }
-    let latest = batch
+    let latest: Batch | CacheError = batch
     const commit = (planner: Planner): Committed | CacheError | undefined => {
+      if (latest instanceof CacheError) return latest
       const isGone = this.#replica.storage.size === 0
       if (isGone && this.seed && latest.operations.length > 0) planner.commit(this.seed)
       return planner.commit(latest)
     }
     const plan = (planner: Planner): Committed | CacheError | undefined => {
       const outcome = commit(planner)
-      if (outcome || !latest.rebase) return outcome
-      latest = this.#rebase(latest, planner.tables)
+      if (outcome || !batch.rebase) return outcome
+      latest = this.#rebase(latest as Batch, planner.tables)
       return commit(planner)
     }
     let bytes = 0
@@ -281,12 +282,12 @@ export class SqliteBackend implements Backend {
     return submit<Committed | undefined>({ plan, bytes }, NOTHING_EVICTED)
   }
 
-  #rebase(batch: Batch, tables: Tables): Batch {
-    this.#rebasingOn = tables
+  #rebase(batch: Batch, tables: Tables): Batch | CacheError {
+    this.#rebasing = new Rebase(tables)
     try {
-      return batch.rebase?.() ?? batch
+      return this.#rebasing.run(batch)
     } finally {
-      this.#rebasingOn = undefined
+      this.#rebasing = undefined
     }
   }
 
