@@ -91,6 +91,8 @@ export class Replica {
           if (this.#previewed < pending.length) this.#preview(pending)
           const result = query(this.#tables)
           if (storage.intact()) return result
+          // The query may have ended the transaction, as a snapshot does.
+          this.discard()
         } catch (error) {
           const torn = !locked && this.#resources.database && !this.#isIntact(error)
           this.discard()
@@ -207,33 +209,36 @@ export class Replica {
     const { storage } = this
     this.#policy.noteEmptyLog()
     this.#previewed = 0
-    if (storage.size === 0) return this.#connect(`${NEW_DATABASE} BEGIN; ${SCHEMA}`)
+    const kept = this.#keepConnection()
+    const db = kept ?? this.#connect()
+    if (storage.size === 0) {
+      db.exec(`${SETTINGS} ${NEW_DATABASE} BEGIN; ${SCHEMA}`)
+      return db
+    }
     inspect(storage, storage.label)
-    const db = this.#resumeAfterCheckpoint() ?? this.#connect('BEGIN')
+    if (!kept) db.exec(SETTINGS)
+    db.sql('BEGIN').run()
     // Somebody has written with another tool, which knows nothing of our totals and tags.
     const expected = db.sql('SELECT commits FROM state').first(firstNumber)
     if (expected !== changeCounter(storage)) rebuildIndexes(this.#tables)
     return db
   }
 
-  #connect(sql: string): Connection {
+  #connect(): Connection {
     this.#resources.disconnect()
     const file = new StagedFile(this.storage)
     const db = new Connection(this.engine, file)
     this.#resources.connect({ tables: new Tables(db), file })
-    db.exec(SETTINGS + sql)
     return db
   }
 
-  /** Keeps the connection if it can, since a new one has to parse the schema and every statement. */
-  #resumeAfterCheckpoint(): Connection | undefined {
+  /** After another's checkpoint, since a new connection has to parse the schema and every statement. */
+  #keepConnection(): Connection | undefined {
     const { database } = this.#resources
     if (!database?.file.isSuperseded) return undefined
     database.tables.rollBackAll()
     database.file.reset()
-    const { db } = database.tables
-    db.sql('BEGIN').run()
-    return db
+    return database.tables.db
   }
 
   #checkpoint(): void {
