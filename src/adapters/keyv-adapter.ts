@@ -85,10 +85,10 @@ export class KeyvAdapter {
     return this.#store.delete(this.#prefix + key)
   }
 
-  /** Returns whether any of the keys existed. Under Keyv 6, returns whether each did. */
+  /** Returns whether each key existed. Under Keyv 5, returns whether any did. */
   async deleteMany(keys: string[]): EitherResult {
-    if (this.#version === 6) return Promise.all(keys.map((key) => this.delete(key)))
-    return (await this.#store.deleteMany(keys)) > 0
+    if (this.#version === 5) return (await this.#store.deleteMany(keys)) > 0
+    return Promise.all(keys.map((key) => this.delete(key)))
   }
 
   async clear(): Promise<void> {

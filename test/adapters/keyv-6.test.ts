@@ -70,14 +70,5 @@ it('called directly, the adapter takes a lifetime or an instant', async () => {
   expect(await adapter.hasMany([...'abcd'])).toEqual([true, true, false, true])
   vi.advanceTimersByTime(100)
   expect(await pairsOf(adapter)).toEqual([['d', 4]])
-})
-
-it('called directly, deleteMany returns one boolean until Keyv 6 takes the adapter', async () => {
-  const adapter = keyvAdapter(await openStore('memory:'))
-  await Promise.all([adapter.set('a', 1), adapter.set('b', 2)])
-  expect(await adapter.deleteMany(['a', 'missing'])).toBe(true)
-  expect(await adapter.deleteMany(['a'])).toBe(false)
-  const { store } = new Keyv({ store: adapter })
-  expect(await store.deleteMany(['a', 'b'])).toEqual([false, true])
-  expect(await store.deleteMany([])).toEqual([])
+  expect(await adapter.deleteMany(['d', 'e'])).toEqual([true, false])
 })
