@@ -73,8 +73,10 @@ function listen(): void {
   listening = true
 }
 
-function handle({ type }: Event): void {
+function handle({ type, persisted }: Event & { readonly persisted?: boolean }): void {
   if (type === 'visibilitychange' && document.hidden) return
+  // A page that has only just loaded has missed nothing.
+  if (type === 'pageshow' && !persisted && !resumed) return
   const suspended = type === 'pagehide' || type === 'freeze'
   if (suspended) {
     resumed ??= new Promise((resolve) => {

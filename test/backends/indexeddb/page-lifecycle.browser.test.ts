@@ -43,6 +43,17 @@ describe.each([
     expect(await counting).toBe(1)
   })
 
+  test('catches up when it is restored, and not when it has only loaded', async () => {
+    const { store } = await openStore()
+    await store.flush()
+    const transactions = spy(IDBDatabase.prototype, 'transaction')
+    show()
+    await indexedDB.databases()
+    expect(transactions).not.toHaveBeenCalled()
+    dispatchEvent(new PageTransitionEvent('pageshow', { persisted: true }))
+    await expect.poll(() => transactions.mock.calls.length, PATIENT).toBe(1)
+  })
+
   test('aborts a transaction that has begun, and runs it again', async () => {
     const { store } = await openStore()
     await store.set('n', 1)
