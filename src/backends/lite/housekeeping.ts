@@ -39,7 +39,7 @@ export class Housekeeping {
     let limit = SWEEP_FACTOR * this.#sinceSweep
     this.#sinceSweep = 0
     this.#now = undefined
-    for (const collection of await tables.collections('expiry')) {
+    for (const collection of await tables.collectionsToSweep(now)) {
       limit -= (await expire(tables, { collection, prefix: '', now, limit })).length
     }
   }

@@ -16,6 +16,8 @@ export const hasValue = (cached: Cached | undefined): cached is StoredEntry =>
  * when it is full, which costs less than keeping an order on every read.
  */
 export class ReadCache {
+  /** No entry expires before this time. */
+  earliestExpiry = -Infinity
   readonly #collections = new Map<string, Map<string, Cached>>()
   /** Ranks and totals by record key. The change log does not say which of them a write changed. */
   readonly #bookkeeping = new Map<string, Promise<unknown>>()
@@ -50,6 +52,7 @@ export class ReadCache {
 
   clearBookkeeping(): void {
     this.#bookkeeping.clear()
+    this.earliestExpiry = -Infinity
   }
 
   clear(): void {

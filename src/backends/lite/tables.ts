@@ -85,20 +85,18 @@ export class Tables {
     return this.rows(layout.queryRange(query, after), limit, accept, reverse)
   }
 
-  /** The collections that have rows of one kind. It skips from the first row of one to the next. */
-  async collections(kind: 'key' | 'expiry' | 'rank'): Promise<string[]> {
-    const names: string[] = []
-    let [lower, upper] = layout.startingWith(`${kind}:`)
-    for (let found = -1; found < names.length; ) {
-      found = names.length
-      await this.records.walk([lower, upper], false, (row) => {
-        const name = layout.collectionOf(row)
-        names.push(name)
-        lower = layout.startingWith(section(kind, name))[1]
-        return false
-      })
-    }
-    return names
+  /** The collections that have rows of one kind. */
+  async collections(kind: 'key' | 'rank'): Promise<string[]> {
+    return (await this.#firstRows(kind)).map(layout.collectionOf)
+  }
+
+  /** The collections that have expired entries. It makes no request while there can be none. */
+  async collectionsToSweep(now: number): Promise<string[]> {
+    if (now < this.#cache.earliestExpiry) return []
+    const expiryOf = (row: string): number => layout.parseRow(row).expiresAt as number
+    const rows = await this.#firstRows('expiry')
+    this.#cache.earliestExpiry = rows.reduce((min, it) => Math.min(min, expiryOf(it)), Infinity)
+    return rows.filter((it) => expiryOf(it) <= now).map(layout.collectionOf)
   }
 
   async put(collection: string, key: string, given: StoredEntry): Promise<void> {
@@ -106,6 +104,7 @@ export class Tables {
     const index = layout.entryRows(collection, key, entry)
     this.records.put(section('entry', collection) + key, { ...entry, index })
     this.#cache.set(collection, key, entry)
+    this.#cache.earliestExpiry = Math.min(this.#cache.earliestExpiry, entry.expiresAt ?? Infinity)
     this.changes.push({ type: 'set', collection, key, tags: entry.tags })
     await this.ranks.update(collection, key, entry.size)
   }
@@ -130,5 +129,20 @@ export class Tables {
       this.changes.push({ type, collection, key, tags })
       return [key]
     })
+  }
+
+  /** Each collection's first row of one kind. It skips from one to the next. */
+  async #firstRows(kind: 'key' | 'expiry' | 'rank'): Promise<string[]> {
+    const rows: string[] = []
+    let [lower, upper] = layout.startingWith(`${kind}:`)
+    for (let found = -1; found < rows.length; ) {
+      found = rows.length
+      await this.records.walk([lower, upper], false, (row) => {
+        rows.push(row)
+        lower = layout.startingWith(section(kind, layout.collectionOf(row)))[1]
+        return false
+      })
+    }
+    return rows
   }
 }

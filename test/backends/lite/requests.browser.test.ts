@@ -81,3 +81,21 @@ test('a read that eviction needs to know of does not write the value again', asy
   await store.flush()
   expect(puts.mock.calls.map(([, key]) => key)).toEqual(['rank:"default"a', 'totals:"default"'])
 })
+
+test("a sweep makes no request until an entry can have expired, also another store's", async () => {
+  let now = 1000
+  const { store, name } = await openLite(undefined, { clock: () => now, ttl: '1h' })
+  const write = () => store.setMany(pairs(64))
+  await write()
+  const cursors = spy(IDBIndex.prototype, 'openKeyCursor')
+  await write()
+  expect(cursors).not.toHaveBeenCalled()
+
+  const { store: other } = await openLite(name, { clock: () => now })
+  for (const writer of [store, other]) {
+    await writer.set('brief', 1, { ttl: 10 })
+    now += 10
+    await write()
+    expect(await store.expire()).toBe(0)
+  }
+})
