@@ -42,15 +42,20 @@ test.describe('at the quota', () => {
       const other = await openTab(page.context(), site)
       expect(await other.evaluate(() => cache.count())).toBe(outcome.stored)
 
+      // Chromium may have found room since, by compacting its own files.
       const unawaited = await page.evaluate(async () => {
         errors.length = 0
-        cache.sync.setMany({ a: noise(), b: noise(), c: noise() })
-        const flushed = await cache.flush().catch(({ code }) => code)
-        return { flushed, reported: errors[0], served: cache.sync.has('a') }
+        for (let stored = 0; stored < 2000; stored += 3) {
+          const keys = ['a', 'b', 'c'].map((letter) => letter + stored)
+          cache.sync.setMany(keys.map((key) => [key, noise()]))
+          const flushed = await cache.flush().catch(({ code }) => code)
+          if (flushed)
+            return { stored, flushed, reported: errors[0], served: cache.sync.has(keys[0]) }
+        }
       })
-      expect(unawaited).toEqual({ flushed: 'QUOTA', reported: 'QUOTA', served: false })
+      expect(unawaited).toMatchObject({ flushed: 'QUOTA', reported: 'QUOTA', served: false })
 
-      expect(await page.evaluate(() => cache.clear())).toBe(outcome.stored)
+      expect(await page.evaluate(() => cache.clear())).toBe(outcome.stored + unawaited.stored)
       await expect.poll(() => contentsOf(other)).toEqual({})
       // The browser takes a moment to count the room as free.
       const write = () => page.evaluate(() => cache.set('a', noise()).catch(({ code }) => code))
