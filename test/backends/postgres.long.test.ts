@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import KeyvPostgres from '@keyv/postgres'
 import pg from 'pg'
-import { afterEach, describe, expect, it } from 'vitest'
+import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest'
 import { fromKeyv } from '../../src/adapters/keyv.js'
 import { open } from '../../src/index.js'
 import { codeOf, eventually, failure, times } from '../../src/testing/harness.js'
@@ -348,6 +348,25 @@ describeWith('postgres', 'PostgreSQL', () => {
       await expect.poll(read, PATIENT).toBe(2)
       await runProgram(location, "await store.incr('key')")
       await expect.poll(read, PATIENT).toBe(3)
+    })
+
+    it('does not report its own earlier write, whose notification comes late', async () => {
+      const store = await openStore(fresh(url()))
+      const late = []
+      const { emit } = pg.Client.prototype
+      const delay = vi.spyOn(pg.Client.prototype, 'emit').mockImplementation(function (...args) {
+        return args[0] === 'notification' ? late.push([this, args]) : emit.apply(this, args)
+      })
+      onTestFinished(() => delay.mockRestore())
+      await store.set('awaited', 1)
+      await eventually(() => late.length > 0)
+      const writing = store.set('under way', 1)
+      const seen = recordChanges(store)
+      await writing
+      await eventually(() => late.length > 1)
+      for (const [client, args] of late) emit.apply(client, args)
+      await eventually(() => seen.includes('set under way'))
+      expect(seen).toEqual(['set under way'])
     })
 
     it('lets a program exit, once it has heard its own write', async () => {

@@ -2,6 +2,7 @@ import { randomId } from '../../basics/bytes.js'
 import type { Change } from '../backend.js'
 import { nameFor } from '../envelope.js'
 import { toAsciiJson } from '../indexed/names.js'
+import { OwnCommits } from './own-commits.js'
 import type { Reader } from './reader.js'
 import { literal } from './sql.js'
 
@@ -15,34 +16,37 @@ const PIECE = /^(\w+) (\d+)\/(\d+) (.*)$/s
  */
 export class Channel {
   readonly name: string
-  readonly #origin = randomId()
+  readonly ownCommits = new OwnCommits()
+  /** Of this store's notifications, where the commit's number follows it. */
+  readonly #origin = `${randomId()}_`
   #received = ''
 
   constructor({ schema, namespace }: Reader) {
     this.name = `isocache_${nameFor(schema.schema, schema.table, namespace)}`
   }
 
-  /** The statements that announce `changes`. */
-  publish(changes: readonly Change[]): string[] {
+  /** The statements that announce the `changes` of one of {@link ownCommits}. */
+  publish(commit: number, changes: readonly Change[]): string[] {
     if (changes.length === 0) return []
     const json = toAsciiJson(changes)
     const count = Math.ceil(json.length / PIECE_LENGTH)
     return Array.from({ length: count }, (_, at) => {
       const piece = json.slice(at * PIECE_LENGTH, (at + 1) * PIECE_LENGTH)
-      return `NOTIFY ${this.name}, ${literal(`${this.#origin} ${at + 1}/${count} ${piece}`)}`
+      return `NOTIFY ${this.name}, ${literal(`${this.#origin}${commit} ${at + 1}/${count} ${piece}`)}`
     })
   }
 
   /** The changes that this notification completes. One that cannot be read is a `reset`. */
-  receive(payload: string): { changes: Change[]; local: boolean } {
+  receive(payload: string): { changes: Change[]; ownCommit: number | undefined } {
     const [, origin, number, count, piece = ''] = PIECE.exec(payload) ?? []
-    const local = origin === this.#origin
+    const isOwn = origin?.startsWith(this.#origin)
+    const ownCommit = isOwn ? Number(origin?.slice(this.#origin.length)) : undefined
     const json = number === '1' ? piece : this.#received + piece
     this.#received = number === count ? '' : json
     try {
-      return { changes: number === count ? [...JSON.parse(json)] : [], local }
+      return { changes: number === count ? [...JSON.parse(json)] : [], ownCommit }
     } catch {
-      return { changes: [{ type: 'reset' }], local }
+      return { changes: [{ type: 'reset' }], ownCommit }
     }
   }
 }

@@ -14,6 +14,12 @@ const PROBE_WAIT = 1000
 /** A standby's answer to `LISTEN`, and that of servers that do not have it. */
 const CANNOT_LISTEN: unknown[] = ['25006', '0A000']
 
+interface Subscription {
+  readonly prompt: boolean
+  /** Whether one of this store's commits came before the subscription. */
+  readonly isEarlier: (commit: number) => boolean
+}
+
 /**
  * Hears a channel on a connection of its own. It listens from when the store opens, because `watch`
  * must miss nothing from the moment that it returns.
@@ -21,8 +27,7 @@ const CANNOT_LISTEN: unknown[] = ['25006', '0A000']
 export class Feed {
   readonly #link: Link<Client>
   readonly #channel: Channel
-  /** Each listener, and whether it is prompt. */
-  readonly #listeners = new Map<ChangeListener, boolean>()
+  readonly #listeners = new Map<ChangeListener, Subscription>()
   #state: 'opening' | 'listening' | 'lost' | 'closed' = 'opening'
   #retry: ReturnType<typeof setTimeout> | undefined
   #roundTrip: Promise<unknown> = Promise.resolve()
@@ -43,7 +48,7 @@ export class Feed {
   }
 
   get hasPromptListeners(): boolean {
-    return [...this.#listeners.values()].includes(true)
+    return [...this.#listeners.values()].some(({ prompt }) => prompt)
   }
 
   /** Starts to listen. Returns what prevents that, if anything does. */
@@ -61,7 +66,7 @@ export class Feed {
   }
 
   listen(listener: ChangeListener, prompt: boolean): () => void {
-    this.#listeners.set(listener, prompt)
+    this.#listeners.set(listener, { prompt, isEarlier: this.#channel.ownCommits.acknowledged() })
     this.#retryLater()
     return () => this.#listeners.delete(listener)
   }
@@ -96,8 +101,8 @@ export class Feed {
     client.on('error', lost)
     client.on('notification', ({ channel, payload }) => {
       if (channel !== this.#channel.name || !payload || this.#listeners.size === 0) return
-      const { changes, local } = this.#channel.receive(payload)
-      for (const change of changes) this.#tell(change, local)
+      const { changes, ownCommit } = this.#channel.receive(payload)
+      for (const change of changes) this.#tell(change, ownCommit)
     })
     const start = async (): Promise<Client> => {
       await client.connect()
@@ -105,7 +110,7 @@ export class Feed {
       if (this.#state !== 'lost') return client
       await send(client, `LISTEN ${this.#channel.name}`)
       this.#state = 'listening'
-      this.#tell({ type: 'reset' }, false)
+      this.#tell({ type: 'reset' })
       return client
     }
     return { ready: start(), close: () => disconnect(client) }
@@ -139,7 +144,10 @@ export class Feed {
     this.#retry = inBackground(startTimer(retry, RETRY_AFTER))
   }
 
-  #tell(change: Change, local: boolean): void {
-    for (const listener of this.#listeners.keys()) listener(change, local)
+  #tell(change: Change, ownCommit?: number): void {
+    const local = ownCommit !== undefined
+    for (const [listener, { isEarlier }] of this.#listeners) {
+      if (!local || !isEarlier(ownCommit)) listener(change, local)
+    }
   }
 }

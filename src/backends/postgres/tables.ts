@@ -42,12 +42,14 @@ export class Tables {
   /** Runs `work` in a transaction, which announces the writer's changes if it commits. */
   async write<T>(work: (writer: Writer) => Promise<T>): Promise<T> {
     const attempt = (): Promise<T> =>
-      this.database.transaction(async (transaction) => {
-        const writer = new Writer(transaction, this.reader)
-        const result = await work(writer)
-        for (const sql of this.channel.publish(writer.changes)) transaction.queue(sql)
-        return result
-      })
+      this.channel.ownCommits.track((commit) =>
+        this.database.transaction(async (transaction) => {
+          const writer = new Writer(transaction, this.reader)
+          const result = await work(writer)
+          for (const sql of this.channel.publish(commit, writer.changes)) transaction.queue(sql)
+          return result
+        }),
+      )
     try {
       return await attempt()
     } catch (error) {
