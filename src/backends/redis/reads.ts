@@ -26,16 +26,14 @@ export function toRead(part: Part, keys: readonly string[], head: boolean): [str
 
 export function entriesIn(part: Part, reply: ReadReply): Found[] {
   const entries: Found[] = []
-  for (let at = 2; at < reply.length; at++) {
-    const record = reply[at]
-    const entry = !record
-      ? null
-      : part.layout === 1
-        ? unpack(record)
-        : unpackRecord(record, reply[0])
-    entries.push(entry === undefined ? DAMAGED : (entry ?? undefined))
-  }
+  for (let at = 2; at < reply.length; at++) entries.push(entryIn(part, reply[at], reply[0]))
   return entries
+}
+
+function entryIn(part: Part, record?: Buffer | null, epoch?: Buffer | null): Found {
+  if (!record) return undefined
+  const entry = part.layout === 1 ? unpack(record) : unpackRecord(record, epoch)
+  return entry === undefined ? DAMAGED : (entry ?? undefined)
 }
 
 /** Reads `keys` at one instant. With `head`, the entries have empty values. */
